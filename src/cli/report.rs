@@ -1,0 +1,10 @@
+//! `waferfit report`.
+
+use super::{Exit, Failure};
+
+#[derive(clap::Args)]
+pub struct Args {}
+
+pub fn execute(_args: Args) -> Result<Exit, Failure> {
+    Err(Failure::usage("`report` is not available"))
+}

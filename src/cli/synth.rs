@@ -1,0 +1,10 @@
+//! `waferfit synth`.
+
+use super::{Exit, Failure};
+
+#[derive(clap::Args)]
+pub struct Args {}
+
+pub fn execute(_args: Args) -> Result<Exit, Failure> {
+    Err(Failure::usage("`synth` is not available"))
+}

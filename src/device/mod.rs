@@ -1,0 +1,26 @@
+//! What was measured: wafers, devices and curves, and the status of what is extracted from them.
+//!
+//! Everything here is in the n-channel convention and for one device of a parallel set.
+//! [`Polarity::mirror`] converts on the way in and on the way out.
+
+mod curve;
+mod group;
+mod key;
+mod process;
+mod reading;
+mod screening;
+mod status;
+mod wafer;
+
+pub use curve::{Bias, Curve, CurveHead, Sweep, same_bias};
+pub use group::{Group, Grouping, Member};
+pub use key::{DeviceKey, Polarity, WaferKey};
+pub use process::{
+    DEFAULT_TEMP_K, ELEMENTARY_CHARGE, EPSILON_OXIDE, EPSILON_SILICON, Families, Process,
+    thermal_voltage,
+};
+pub use reading::Reading;
+pub use screening::Screening;
+pub(crate) use status::reasons;
+pub use status::{Graded, Outcome, Reason, Status};
+pub use wafer::{Device, Subject, Wafer};

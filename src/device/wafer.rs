@@ -1,0 +1,87 @@
+//! A wafer in memory: the unit of work.
+
+use std::ops::Range;
+
+use super::{Curve, CurveHead, DeviceKey, WaferKey};
+
+/// The curve that a result row is about; for a device or a group, any curve of it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Subject {
+    pub device: u32,
+    pub curve: u32,
+}
+
+/// One device's curves, as ranges of two shared columns.
+#[derive(Clone, Debug)]
+pub struct Device {
+    pub key: DeviceKey,
+    /// Devices measured in parallel. The curves are already divided by it.
+    pub multiplier: f64,
+    pub curves: Vec<(CurveHead, Range<usize>)>,
+    pub x: Vec<f64>,
+    pub y: Vec<f64>,
+}
+
+impl Device {
+    pub fn new(key: DeviceKey, multiplier: f64) -> Self {
+        Self { key, multiplier, curves: Vec::new(), x: Vec::new(), y: Vec::new() }
+    }
+
+    pub fn push(&mut self, head: CurveHead, x: &[f64], y: &[f64]) {
+        let start = self.x.len();
+        self.x.extend_from_slice(x);
+        self.y.extend_from_slice(y);
+        self.curves.push((head, start..self.x.len()));
+    }
+
+    fn sort_curves(&mut self) {
+        let polarity = self.key.polarity;
+        let measured = |head: &CurveHead| {
+            let bias = [head.bias.vgs, head.bias.vds, head.bias.vbs];
+            (head.sweep, bias.map(|volts| polarity.mirror(volts)))
+        };
+        self.curves.sort_by(|(a, _), (b, _)| {
+            let order = measured(a).partial_cmp(&measured(b));
+            order.unwrap_or(std::cmp::Ordering::Equal)
+        });
+    }
+}
+
+/// Devices and curves are held in the order of result rows, so [`Subject`]s sort as keys do.
+#[derive(Clone, Debug, Default)]
+pub struct Wafer {
+    pub key: WaferKey,
+    devices: Vec<Device>,
+}
+
+impl Wafer {
+    pub fn new(key: WaferKey, mut devices: Vec<Device>) -> Self {
+        devices.retain(|device| !device.curves.is_empty());
+        devices.sort_by(|a, b| a.key.order(&b.key));
+        devices.iter_mut().for_each(Device::sort_curves);
+        Self { key, devices }
+    }
+
+    pub fn devices(&self) -> &[Device] {
+        &self.devices
+    }
+
+    pub fn curve(&self, subject: Subject) -> Curve<'_> {
+        let device = &self.devices[subject.device as usize];
+        let (head, points) = &device.curves[subject.curve as usize];
+        Curve {
+            subject,
+            key: &device.key,
+            head,
+            x: &device.x[points.clone()],
+            y: &device.y[points.clone()],
+        }
+    }
+
+    /// The curves of the device at this index.
+    pub fn curves_of(&self, device: usize) -> impl Iterator<Item = Curve<'_>> + Clone {
+        let count = self.devices[device].curves.len() as u32;
+        let device = device as u32;
+        (0..count).map(move |curve| self.curve(Subject { device, curve }))
+    }
+}

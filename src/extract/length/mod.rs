@@ -1,0 +1,1 @@
+//! Methods that compare the devices of a die across length or width.

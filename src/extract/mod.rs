@@ -1,0 +1,5 @@
+//! The physics: pure functions on slices, in the n-channel convention.
+
+pub mod curve;
+pub mod length;
+pub mod model;

@@ -1,0 +1,1 @@
+//! The compact threshold and current models, and their calibration.

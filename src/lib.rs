@@ -1,0 +1,29 @@
+//! Turns wafers of MOSFET measurements into device parameters.
+//!
+//! The product is the `waferfit` command, and [`main`] is the only public item.
+//! A module imports only from those declared before it; `docs/design.md` describes the layers.
+
+#![allow(dead_code, unused_imports)]
+
+mod numeric;
+
+mod device;
+
+mod extract;
+
+mod input;
+mod stats;
+mod synth;
+mod tables;
+
+mod steps;
+
+mod pipeline;
+
+mod run;
+
+mod report;
+
+mod cli;
+
+pub use cli::main;

@@ -1,0 +1,27 @@
+//! Numerical tools that know nothing of transistors.
+
+pub mod fit;
+pub mod regression;
+pub mod signal;
+pub mod special;
+
+/// A value with its standard error. An error that cannot be estimated is NaN, and is written as null.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Estimate {
+    pub value: f64,
+    pub se: f64,
+}
+
+impl Estimate {
+    pub fn new(value: f64, se: f64) -> Self {
+        Self { value, se }
+    }
+
+    pub fn scaled(self, factor: f64) -> Self {
+        Self::new(self.value * factor, self.se * factor.abs())
+    }
+
+    pub fn shifted(self, offset: f64) -> Self {
+        Self::new(self.value + offset, self.se)
+    }
+}

@@ -1,0 +1,1 @@
+//! Noise, smoothing derivatives, peaks and crossings of sampled curves.

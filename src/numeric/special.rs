@@ -1,0 +1,39 @@
+//! Special functions.
+
+/// Wright's ω: the root of ω + ln ω = x, which is W0(eˣ) without the overflow.
+pub fn wright_omega(x: f64) -> f64 {
+    if x < -36.0 {
+        return x.exp();
+    }
+    let mut omega = if x > 1.0 { x - x.ln() } else { softplus(x) };
+    for _ in 0..8 {
+        // Halley's step on ω + ln ω − x.
+        let residual = x - omega - omega.ln();
+        let step = residual / (1.0 + omega - 0.5 * residual / (1.0 + omega));
+        omega *= 1.0 + step;
+        if step.abs() < 1e-6 {
+            break;
+        }
+    }
+    omega
+}
+
+/// ln(1 + eˣ), for any x.
+pub fn softplus(x: f64) -> f64 {
+    x.max(0.0) + (-x.abs()).exp().ln_1p()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn wright_omega_solves_its_equation() {
+        assert!((wright_omega(0.0) - 0.567_143_290_409_783_8).abs() < 1e-15);
+        for step in -500..2000 {
+            let x = f64::from(step) * 0.1;
+            let omega = wright_omega(x);
+            assert!((omega + omega.ln() - x).abs() < 1e-12, "{x}");
+        }
+    }
+}

@@ -1,0 +1,1 @@
+//! Schedules wafers and steps, and publishes their results.

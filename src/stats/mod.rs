@@ -1,0 +1,1 @@
+//! Statistics across dies and wafers.

@@ -1,0 +1,18 @@
+//! The steps that a pipeline can use: their options, needs and columns.
+
+mod context;
+pub mod curve;
+mod grid;
+mod length;
+mod lot;
+mod model;
+mod quality;
+mod registry;
+mod select;
+mod step;
+
+pub use context::{Context, LotContext, LotInput, Needed};
+pub use grid::{Grid, MAX_GRID_CELLS};
+pub use registry::{Entry, Work, find, registry, schema_of};
+pub use select::Select;
+pub use step::{LotOutput, LotStep, Need, OptionError, Product, Step, WaferStep};

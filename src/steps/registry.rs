@@ -1,0 +1,124 @@
+//! The one list of steps, which drives validation, `waferfit steps`, the schemas and the reference.
+
+use std::sync::LazyLock;
+
+use schemars::generate::SchemaSettings;
+use serde_json::Value;
+
+use super::curve::{AnyCurveStep, CurveStep};
+use super::{LotStep, Need, OptionError, Product, Step, WaferStep};
+use crate::device::Reason;
+use crate::tables::{NOT_FINITE, Scope, TableSpec};
+
+pub fn registry() -> &'static [Entry] {
+    static ENTRIES: LazyLock<Vec<Entry>> = LazyLock::new(|| {
+        let mut entries = super::curve::entries();
+        entries.extend(super::length::entries());
+        entries.extend(super::model::entries());
+        entries.extend(super::lot::entries());
+        entries.push(Entry::wafer::<super::quality::Quality>());
+        entries
+    });
+    &ENTRIES
+}
+
+pub fn find(name: &str) -> Option<&'static Entry> {
+    registry().iter().find(|entry| entry.name == name)
+}
+
+/// A step with its options set.
+pub enum Work {
+    Curve(Box<dyn AnyCurveStep>),
+    Wafer(Box<dyn WaferStep>),
+    Lot(Box<dyn LotStep>),
+}
+
+/// The work, and its options with every default filled in.
+type Configured = Result<(Work, Value), Vec<OptionError>>;
+
+pub struct Entry {
+    pub name: &'static str,
+    pub needs: &'static [Need],
+    pub tables: Vec<TableSpec>,
+    /// The JSON Schema of `with`.
+    pub schema: Value,
+    provides: &'static [Product],
+    reasons: &'static [&'static [Reason]],
+    pub configure: fn(Value) -> Configured,
+}
+
+impl Entry {
+    pub fn curve<S: Step + CurveStep>() -> Self {
+        Self::new::<S>(|with| configure::<S>(with, |step| Work::Curve(Box::new(step))))
+    }
+
+    pub fn wafer<S: Step + WaferStep>() -> Self {
+        Self::new::<S>(|with| configure::<S>(with, |step| Work::Wafer(Box::new(step))))
+    }
+
+    pub fn lot<S: Step + LotStep>() -> Self {
+        Self::new::<S>(|with| configure::<S>(with, |step| Work::Lot(Box::new(step))))
+    }
+
+    fn new<S: Step>(configure: fn(Value) -> Configured) -> Self {
+        Self {
+            name: S::NAME,
+            needs: S::NEEDS,
+            tables: S::tables(),
+            schema: schema_of::<S>(),
+            provides: S::PROVIDES,
+            reasons: S::REASONS,
+            configure,
+        }
+    }
+
+    pub fn scope(&self) -> Scope {
+        self.tables.first().map_or(Scope::Lot, |main| main.scope)
+    }
+
+    pub fn description(&self) -> &str {
+        self.schema["description"].as_str().unwrap_or_default()
+    }
+
+    pub fn satisfies(&self, need: &Need) -> bool {
+        need.accepts.iter().any(|product| match product {
+            Product::Parameters => self.scope() != Scope::Lot,
+            product => self.provides.contains(product),
+        })
+    }
+
+    /// The step's own reasons, each once.
+    pub fn reasons(&self) -> Vec<Reason> {
+        let mut reasons: Vec<Reason> = self.reasons.concat();
+        reasons.sort_by_key(|reason| reason.code());
+        reasons.dedup();
+        reasons
+    }
+
+    /// The reasons that any step's rows can carry.
+    pub fn common_reasons() -> Vec<Reason> {
+        [crate::extract::curve::screen::REASONS, &[NOT_FINITE]].concat()
+    }
+}
+
+/// A type's JSON Schema, with no references.
+pub fn schema_of<T: schemars::JsonSchema>() -> Value {
+    let settings = SchemaSettings::draft2020_12().with(|settings| {
+        settings.inline_subschemas = true;
+        settings.meta_schema = None;
+    });
+    let mut schema = settings.into_generator().into_root_schema_for::<T>();
+    schema.remove("title");
+    schema.to_value()
+}
+
+fn configure<S: Step>(with: Value, wrap: fn(S) -> Work) -> Configured {
+    let whole = |error: serde_json::Error| vec![("", error.to_string())];
+    let step: S = serde_json::from_value(with).map_err(whole)?;
+    let errors = step.check();
+    if !errors.is_empty() {
+        return Err(errors);
+    }
+    let resolved = serde_json::to_value(&step).map_err(whole)?;
+    Ok((wrap(step), resolved))
+}

@@ -1,0 +1,1 @@
+//! Synthetic lots with known parameters.

@@ -1,0 +1,93 @@
+//! The key columns of each scope, filled from the wafer.
+
+use std::sync::Arc;
+
+use arrow_array::builder::StringBuilder;
+use arrow_array::{ArrayRef, Float64Array, Int32Array};
+
+use super::{Column, Kind, Scope, unit, unitless};
+use crate::device::{Curve, Subject, Sweep, Wafer, WaferKey};
+
+enum Source {
+    Text(for<'a> fn(&'a WaferKey, &Curve<'a>) -> Option<&'a str>),
+    Coordinate(fn(&Curve) -> Option<i32>),
+    Float(&'static str, fn(&Curve) -> Option<f64>),
+}
+
+struct Key(&'static str, &'static str, Source);
+
+const LOT: Key = Key("lot", "Lot name.", Source::Text(|w, _| w.lot.as_deref()));
+const WAFER: Key = Key("wafer", "Wafer name.", Source::Text(|w, _| w.wafer.as_deref()));
+const DIE_X: Key = Key("die_x", "Die column.", Source::Coordinate(|c| c.key.die_x));
+const DIE_Y: Key = Key("die_y", "Die row.", Source::Coordinate(|c| c.key.die_y));
+const FAMILY: Key =
+    Key("family", "Devices that differ only in size.", Source::Text(|_, c| Some(&c.key.family)));
+const DEVICE: Key =
+    Key("device", "The structure's name within its die.", Source::Text(|_, c| Some(&c.key.device)));
+const POLARITY: Key =
+    Key("polarity", "`n` or `p`.", Source::Text(|_, c| Some(c.key.polarity.name())));
+const W: Key = Key("w_um", "Drawn width.", Source::Float("um", |c| Some(c.key.w_um)));
+const L: Key = Key("l_um", "Drawn length.", Source::Float("um", |c| Some(c.key.l_um)));
+const TEMP: Key =
+    Key("temp_k", "Temperature, if the input gives it.", Source::Float("K", |c| c.key.temp_k));
+const SWEEP: Key =
+    Key("sweep", "`idvg`, `idvd` or `cgc`.", Source::Text(|_, c| Some(c.sweep.name())));
+const VGS: Key = Key(
+    "vgs",
+    "Gate bias; null where it is swept.",
+    Source::Float("V", |c| (c.sweep == Sweep::IdVd).then(|| c.key.polarity.mirror(c.bias.vgs))),
+);
+const VDS: Key = Key(
+    "vds",
+    "Drain bias; null where it is swept.",
+    Source::Float("V", |c| (c.sweep != Sweep::IdVd).then(|| c.key.polarity.mirror(c.bias.vds))),
+);
+const VBS: Key =
+    Key("vbs", "Body bias.", Source::Float("V", |c| Some(c.key.polarity.mirror(c.bias.vbs))));
+
+fn keys(scope: Scope) -> impl Iterator<Item = &'static Key> {
+    const DIE: &[Key] = &[LOT, WAFER, DIE_X, DIE_Y, FAMILY];
+    const STRUCTURE: &[Key] = &[DEVICE, POLARITY, W, L, TEMP];
+    let parts: [&[Key]; 3] = match scope {
+        Scope::Sweep => [DIE, STRUCTURE, &[SWEEP, VGS, VDS, VBS]],
+        Scope::Curve => [DIE, STRUCTURE, &[VDS, VBS]],
+        Scope::Device => [DIE, STRUCTURE, &[]],
+        Scope::LengthGroup => [DIE, &[W, TEMP, POLARITY], &[]],
+        Scope::WidthGroup => [DIE, &[L, TEMP, POLARITY], &[]],
+        Scope::Lot => [&[], &[], &[]],
+    };
+    parts.into_iter().flatten()
+}
+
+pub fn columns(scope: Scope) -> Vec<Column> {
+    let column = |Key(name, doc, source): &Key| {
+        let (kind, unit) = match source {
+            Source::Text(_) => (Kind::Text, unitless()),
+            Source::Coordinate(_) => (Kind::Coordinate, unitless()),
+            Source::Float(symbol, _) => (Kind::Float, unit(symbol)),
+        };
+        Column { key: true, ..Column::new(name, kind, unit, doc) }
+    };
+    keys(scope).map(column).collect()
+}
+
+pub fn arrays(scope: Scope, wafer: &Wafer, subjects: &[Subject]) -> Vec<ArrayRef> {
+    if scope == Scope::Lot {
+        return Vec::new();
+    }
+    let curves: Vec<Curve> = subjects.iter().map(|&at| wafer.curve(at)).collect();
+    let array = |Key(_, _, source): &Key| -> ArrayRef {
+        match source {
+            Source::Text(get) => {
+                let mut texts = StringBuilder::with_capacity(curves.len(), 8 * curves.len());
+                for curve in &curves {
+                    texts.append_option(get(&wafer.key, curve));
+                }
+                Arc::new(texts.finish())
+            }
+            Source::Coordinate(get) => Arc::new(curves.iter().map(get).collect::<Int32Array>()),
+            Source::Float(_, get) => Arc::new(curves.iter().map(get).collect::<Float64Array>()),
+        }
+    };
+    keys(scope).map(array).collect()
+}

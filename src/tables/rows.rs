@@ -1,0 +1,161 @@
+//! Collects rows and turns them into an Arrow batch.
+
+use std::sync::Arc;
+
+use arrow_array::{
+    ArrayRef, BooleanArray, Float64Array, Int32Array, Int64Array, RecordBatch, StringArray,
+};
+use arrow_buffer::{BooleanBuffer, NullBuffer};
+use arrow_schema::ArrowError;
+
+use super::{Cells, Column, Kind, Row, TableSpec, keys};
+use crate::device::{Graded, Outcome, Reason, Status, Subject, Wafer};
+
+/// The last guard: a method's NaN never reaches a table as a result.
+pub const NOT_FINITE: Reason = Reason(&("not_finite", "The calculation gave no finite number."));
+
+/// The rows of one table, in the order pushed, which must be the order of their keys.
+#[derive(Clone, Debug)]
+pub struct Rows {
+    subjects: Vec<Subject>,
+    grades: Vec<(Status, Option<Reason>)>,
+    cells: Vec<Cells>,
+}
+
+/// One wafer's part of a table.
+#[derive(Clone, Debug)]
+pub struct WaferTable {
+    pub batch: RecordBatch,
+    /// What each row is about, so that a later step finds it without matching keys.
+    pub subjects: Vec<Subject>,
+}
+
+impl Rows {
+    pub fn new<R: Row>() -> Self {
+        Self::with_columns(&R::columns())
+    }
+
+    pub fn with_columns(columns: &[Column]) -> Self {
+        let empty = |column: &Column| match column.kind {
+            Kind::Float => Cells::Float(Vec::new()),
+            Kind::Integer | Kind::Coordinate => Cells::Integer(Vec::new()),
+            Kind::Text => Cells::Text(Vec::new()),
+            Kind::Flag => Cells::Flag(Vec::new()),
+        };
+        Self {
+            subjects: Vec::new(),
+            grades: Vec::new(),
+            cells: columns.iter().map(empty).collect(),
+        }
+    }
+
+    /// Adds a row with its status. A failed row's values are null.
+    pub fn push<R: Row>(&mut self, subject: Subject, outcome: Outcome<R>) {
+        match outcome {
+            Ok(graded) if !graded.value.is_finite() => self.push::<R>(subject, Err(NOT_FINITE)),
+            Ok(Graded { value, doubt }) => {
+                let status = doubt.map_or(Status::Ok, |_| Status::Suspect);
+                self.push_as(subject, value, status, doubt);
+            }
+            Err(reason) => {
+                self.subjects.push(subject);
+                self.grades.push((Status::Failed, Some(reason)));
+                for cells in &mut self.cells {
+                    match cells {
+                        Cells::Float(values) => values.push(f64::NAN),
+                        Cells::Integer(values) => values.push(None),
+                        Cells::Text(values) => values.push(None),
+                        Cells::Flag(values) => values.push(None),
+                    }
+                }
+            }
+        }
+    }
+
+    /// Adds a row to a table that has no status.
+    pub fn add<R: Row>(&mut self, subject: Subject, row: R) {
+        self.push_as(subject, row, Status::Ok, None);
+    }
+
+    /// Adds a row whatever its status: for failed rows that keep own keys or a diagnosis.
+    pub fn push_as<R: Row>(
+        &mut self,
+        subject: Subject,
+        row: R,
+        status: Status,
+        reason: Option<Reason>,
+    ) {
+        self.subjects.push(subject);
+        self.grades.push((status, reason));
+        row.append(&mut self.cells.iter_mut());
+    }
+
+    /// Appends rows of the same table.
+    pub fn extend(&mut self, other: Self) {
+        self.subjects.extend(other.subjects);
+        self.grades.extend(other.grades);
+        for pair in self.cells.iter_mut().zip(other.cells) {
+            match pair {
+                (Cells::Float(all), Cells::Float(more)) => all.extend(more),
+                (Cells::Integer(all), Cells::Integer(more)) => all.extend(more),
+                (Cells::Text(all), Cells::Text(more)) => all.extend(more),
+                (Cells::Flag(all), Cells::Flag(more)) => all.extend(more),
+                _ => debug_assert!(false, "rows of different tables"),
+            }
+        }
+    }
+
+    pub fn reasons(&self) -> impl Iterator<Item = Reason> {
+        self.grades.iter().filter_map(|(_, reason)| *reason)
+    }
+
+    /// Adds the key columns, and gives p-channel values their measured sign.
+    pub fn finish(self, spec: &TableSpec, wafer: &Wafer) -> Result<WaferTable, ArrowError> {
+        let mut arrays = keys::arrays(spec.scope, wafer, &self.subjects);
+        for (mut cells, column) in self.cells.into_iter().zip(&spec.own) {
+            if let (Cells::Float(values), true) = (&mut cells, column.unit.signed) {
+                for (value, subject) in values.iter_mut().zip(&self.subjects) {
+                    if let Some(device) = wafer.devices().get(subject.device as usize) {
+                        *value = device.key.polarity.mirror(*value);
+                    }
+                }
+            }
+            arrays.push(to_array(cells, column.kind));
+        }
+        if spec.graded {
+            let statuses = self.grades.iter().map(|(status, _)| status.name());
+            let reasons = self.grades.iter().map(|(_, why)| why.map(Reason::code));
+            arrays.push(Arc::new(StringArray::from_iter_values(statuses)));
+            arrays.push(Arc::new(reasons.collect::<StringArray>()));
+        }
+        Ok(WaferTable {
+            batch: RecordBatch::try_new(spec.schema(), arrays)?,
+            subjects: self.subjects,
+        })
+    }
+
+    /// Finishes a table of `Scope::Lot`, whose rows have `Subject::default()`.
+    pub fn finish_lot(self, spec: &TableSpec) -> Result<RecordBatch, ArrowError> {
+        Ok(self.finish(spec, &Wafer::default())?.batch)
+    }
+}
+
+fn to_array(cells: Cells, kind: Kind) -> ArrayRef {
+    match cells {
+        Cells::Float(mut values) => {
+            let valid = BooleanBuffer::collect_bool(values.len(), |row| values[row].is_finite());
+            // Even under a null, no NaN is stored.
+            for value in &mut values {
+                *value = if value.is_finite() { *value } else { 0.0 };
+            }
+            Arc::new(Float64Array::new(values.into(), Some(NullBuffer::new(valid))))
+        }
+        Cells::Integer(values) if kind == Kind::Coordinate => {
+            let narrow = values.into_iter().map(|value| value?.try_into().ok());
+            Arc::new(narrow.collect::<Int32Array>())
+        }
+        Cells::Integer(values) => Arc::new(Int64Array::from(values)),
+        Cells::Text(values) => Arc::new(values.into_iter().collect::<StringArray>()),
+        Cells::Flag(values) => Arc::new(BooleanArray::from(values)),
+    }
+}

@@ -1,0 +1,1 @@
+//! `vt_model` and `ids_model`.

@@ -1,0 +1,1 @@
+//! Per-curve and per-device steps.

@@ -1,0 +1,1 @@
+//! File formats, layouts and faulty curves.

@@ -1,0 +1,1 @@
+//! Cross-device steps, and `synth`.

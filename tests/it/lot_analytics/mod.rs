@@ -1,0 +1,1 @@
+//! Lot statistics, the report, `export` and `compare`.

@@ -1,0 +1,10 @@
+//! Tests that run the `waferfit` binary. They share one executable, since each would link polars.
+
+#![allow(dead_code)]
+
+mod compact_model;
+mod curve_methods;
+mod inputs;
+mod length_methods;
+mod lot_analytics;
+mod support;
