@@ -1,1 +1,14 @@
 //! Bounded nonlinear least squares with exact Jacobians.
+//!
+//! A model is written once, on [`Dual`] numbers. [`linearise`] runs it over the points, several at
+//! a time, and [`Problem::minimise`] takes Levenberg–Marquardt steps. Neither allocates, and both
+//! give the same bits on every machine.
+
+mod dual;
+mod elementary;
+mod normal;
+mod solver;
+
+pub use dual::{Dual, Plain};
+pub use normal::{Normal, Prior, linearise};
+pub use solver::{Covariance, Fit, Problem, Stop, Variable};

@@ -1,0 +1,42 @@
+//! What the models take as given.
+
+use crate::device::{ELEMENTARY_CHARGE, EPSILON_OXIDE, EPSILON_SILICON, thermal_voltage};
+
+/// The gate stack, the junctions and the temperature.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Stack {
+    pub tox_nm: f64,
+    pub xj_nm: f64,
+    /// F/m²
+    pub cox: f64,
+    pub phi_t: f64,
+    /// ln of the intrinsic carrier density in cm⁻³.
+    pub ln_intrinsic: f64,
+    /// γ/√N, with N in cm⁻³.
+    pub gamma_per_root_doping: f64,
+    /// 2·εsi/Cox
+    pub sharing_um: f64,
+}
+
+impl Stack {
+    pub fn new(tox_nm: f64, xj_nm: f64, temp_k: f64) -> Self {
+        let cox = EPSILON_OXIDE / (tox_nm * 1e-9);
+        Self {
+            tox_nm,
+            xj_nm,
+            cox,
+            phi_t: thermal_voltage(temp_k),
+            // ni = 1e10 cm⁻³ at 300 K, and rises as T^2.54·exp(−6726 K/T).
+            ln_intrinsic: libm::log(1e10)
+                + 2.54 * libm::log(temp_k / 300.0)
+                + 6726.0 * (1.0 / 300.0 - 1.0 / temp_k),
+            gamma_per_root_doping: (2e6 * ELEMENTARY_CHARGE * EPSILON_SILICON).sqrt() / cox,
+            sharing_um: 2e6 * EPSILON_SILICON / cox,
+        }
+    }
+
+    /// L − Leff = 2·σ·xj
+    pub fn delta_l_um(&self, sigma: f64) -> f64 {
+        2e-3 * sigma * self.xj_nm
+    }
+}

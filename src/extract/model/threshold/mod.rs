@@ -1,0 +1,5 @@
+//! The threshold model and its calibration.
+
+mod equations;
+
+pub use equations::{Parameters, ThresholdModel};

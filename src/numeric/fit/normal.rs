@@ -1,0 +1,115 @@
+//! The normal equations of a least-squares problem at one point.
+
+use multiversion::multiversion;
+
+use super::Dual;
+use super::dual::unrolled;
+
+/// Points taken at a time. It is the same on every machine, and so is the order of every sum.
+const LANES: usize = 4;
+
+/// For residuals r with Jacobian J.
+#[derive(Clone, Copy, Debug)]
+pub struct Normal<const N: usize> {
+    /// rᵀr
+    pub cost: f64,
+    /// Jᵀr
+    pub gradient: [f64; N],
+    /// JᵀJ
+    pub curvature: [[f64; N]; N],
+}
+
+/// One more residual, Σ weight·variable − target, which holds what the data leave open.
+#[derive(Clone, Copy, Debug)]
+pub struct Prior<const N: usize> {
+    weights: [f64; N],
+    target: f64,
+}
+
+impl<const N: usize> Prior<N> {
+    /// Expects the sum of `(index, factor)` terms to be within `spread` of `centre`, where a
+    /// residual of the data is about `noise`.
+    pub fn new(terms: &[(usize, f64)], centre: f64, spread: f64, noise: f64) -> Self {
+        let mut weights = [0.0; N];
+        for &(index, factor) in terms {
+            weights[index] += factor * noise / spread;
+        }
+        Self { weights, target: centre * noise / spread }
+    }
+
+    pub(super) fn add_to(&self, normal: &mut Normal<N>, at: &[f64; N]) {
+        let residual = dot(&self.weights, at) - self.target;
+        normal.cost += residual * residual;
+        for (row, weight) in self.weights.iter().enumerate().filter(|(_, weight)| **weight != 0.0) {
+            normal.gradient[row] += weight * residual;
+            for (sum, other) in normal.curvature[row].iter_mut().zip(&self.weights) {
+                *sum += weight * other;
+            }
+        }
+    }
+}
+
+#[inline]
+pub(super) fn dot<const N: usize>(a: &[f64; N], b: &[f64; N]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+type Lanes = [f64; LANES];
+
+#[inline(always)]
+fn add_products(sum: &mut Lanes, a: &Lanes, b: &Lanes) {
+    *sum = [sum[0] + a[0] * b[0], sum[1] + a[1] * b[1], sum[2] + a[2] * b[2], sum[3] + a[3] * b[3]];
+}
+
+fn total(sum: Lanes) -> f64 {
+    (sum[0] + sum[1]) + (sum[2] + sum[3])
+}
+
+/// Sums `residual(model(variables), point)` over the points.
+///
+/// Mark both closures `#[inline(always)]`, and give `residual` no branch that is more than a
+/// choice between two numbers: the loop over lanes then compiles to vector instructions.
+#[multiversion(targets("x86_64+avx2"))]
+pub fn linearise<P: Copy, M, const N: usize>(
+    at: &[f64; N],
+    points: &[P],
+    model: impl Fn([Dual<N>; N]) -> M,
+    residual: impl Fn(&M, &P) -> Dual<N>,
+) -> Normal<N> {
+    let model = model(Dual::variables(at));
+    let mut cost = [0.0; LANES];
+    let mut gradient = [[0.0; LANES]; N];
+    let mut curvature = [[[0.0; LANES]; N]; N];
+    for chunk in points.chunks(LANES) {
+        let padded: [P; LANES];
+        let block = match chunk.first_chunk::<LANES>() {
+            Some(block) => block,
+            None => {
+                padded = std::array::from_fn(|lane| chunk[lane.min(chunk.len() - 1)]);
+                &padded
+            }
+        };
+        let mut values = [0.0; LANES];
+        let mut slopes = [[0.0; LANES]; N];
+        for lane in 0..LANES {
+            let residual = residual(&model, &block[lane]) * f64::from(lane < chunk.len());
+            values[lane] = residual.value;
+            unrolled!(row < N, slopes[row][lane] = residual.slope(row));
+        }
+        add_products(&mut cost, &values, &values);
+        for row in 0..N {
+            add_products(&mut gradient[row], &slopes[row], &values);
+            for column in 0..=row {
+                add_products(&mut curvature[row][column], &slopes[row], &slopes[column]);
+            }
+        }
+    }
+    let symmetric = |row: usize| {
+        std::array::from_fn(|column| total(curvature[row.max(column)][row.min(column)]))
+    };
+    Normal {
+        cost: total(cost),
+        gradient: gradient.map(total),
+        curvature: std::array::from_fn(symmetric),
+    }
+}

@@ -1,0 +1,272 @@
+//! Levenberg–Marquardt steps within bounds.
+
+use std::array::from_fn;
+
+use nalgebra::{Cholesky, Const, SMatrix, SVector};
+
+use super::normal::dot;
+use super::{Dual, Normal, Prior};
+use crate::numeric::Estimate;
+
+const MAX_EVALUATIONS: usize = 200;
+/// A step of less than this part of each variable's scale is no step.
+const SMALLEST_STEP: f64 = 1e-7;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Variable {
+    pub low: f64,
+    pub high: f64,
+    /// The size of a large step.
+    pub scale: f64,
+}
+
+impl Variable {
+    pub const fn new(low: f64, high: f64, scale: f64) -> Self {
+        Self { low, high, scale }
+    }
+
+    pub const fn fixed(value: f64) -> Self {
+        Self::new(value, value, 1.0)
+    }
+
+    pub fn is_free(&self) -> bool {
+        self.low < self.high
+    }
+
+    pub fn is_on_bound(&self, value: f64) -> bool {
+        self.is_free() && (value <= self.low || value >= self.high)
+    }
+}
+
+/// Why a fit stopped, from best to worst.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Stop {
+    /// The variables no longer move.
+    SmallStep,
+    /// The cost no longer falls.
+    SmallGain,
+    EvaluationLimit,
+    /// The model gave no finite number at the start.
+    NotFinite,
+}
+
+impl Stop {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::SmallStep => "small_step",
+            Self::SmallGain => "small_gain",
+            Self::EvaluationLimit => "evaluation_limit",
+            Self::NotFinite => "not_finite",
+        }
+    }
+
+    pub fn converged(self) -> bool {
+        self <= Self::SmallGain
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Fit<const N: usize> {
+    pub at: [f64; N],
+    /// The sum of squares, priors included.
+    pub cost: f64,
+    pub stop: Stop,
+}
+
+pub struct Problem<'a, const N: usize> {
+    pub variables: [Variable; N],
+    pub priors: &'a [Prior<N>],
+    /// A call to [`super::linearise`].
+    pub data: &'a dyn Fn(&[f64; N]) -> Normal<N>,
+}
+
+impl<const N: usize> Problem<'_, N> {
+    fn normal(&self, at: &[f64; N]) -> Normal<N> {
+        let mut normal = (self.data)(at);
+        self.priors.iter().for_each(|prior| prior.add_to(&mut normal, at));
+        normal
+    }
+
+    /// Stops once a step gains less than the part `tolerance` of the cost.
+    pub fn minimise(&self, start: [f64; N], tolerance: f64) -> Fit<N> {
+        const FIRST_DAMPING: f64 = 0.03;
+        let variables = &self.variables;
+        let mut at = from_fn(|i| start[i].max(variables[i].low).min(variables[i].high));
+        let mut here = self.normal(&at);
+        if !is_finite(&here) {
+            return Fit { at, cost: f64::INFINITY, stop: Stop::NotFinite };
+        }
+        // In units of the cost, so that it fades where the model can fit the data exactly.
+        let (mut damping, mut growth) = (FIRST_DAMPING, 4.0);
+        let mut stop = Stop::EvaluationLimit;
+        for _ in 1..MAX_EVALUATIONS {
+            let Some(trial) = self.step(&here, &at, damping * here.cost + f64::MIN_POSITIVE) else {
+                damping *= 100.0;
+                continue;
+            };
+            let step: [f64; N] = from_fn(|i| trial[i] - at[i]);
+            if (0..N).all(|i| step[i].abs() <= SMALLEST_STEP * variables[i].scale) {
+                stop = Stop::SmallStep;
+                break;
+            }
+            let slope = from_fn(|i| 2.0 * here.gradient[i] + dot(&here.curvature[i], &step));
+            let expected = -dot(&slope, &step);
+            let negligible = tolerance * here.cost;
+            if expected.abs() <= negligible && damping <= FIRST_DAMPING {
+                stop = Stop::SmallGain;
+                break;
+            }
+            let there = self.normal(&trial);
+            let gain = here.cost - there.cost;
+            if gain > 0.0 && is_finite(&there) {
+                (at, here) = (trial, there);
+                let agreement = 2.0 * (gain / expected).clamp(0.0, 1.0) - 1.0;
+                damping *= (1.0 - agreement * agreement * agreement).max(0.2);
+                growth = 4.0;
+            } else {
+                damping *= growth;
+                growth *= 2.0;
+            }
+            if expected.abs().max(gain.abs()) <= negligible {
+                stop = Stop::SmallGain;
+                break;
+            }
+        }
+        Fit { at, cost: here.cost, stop }
+    }
+
+    /// The damped Gauss–Newton point. A variable that would cross a bound is held on it, and the
+    /// others are solved for again.
+    fn step(&self, normal: &Normal<N>, at: &[f64; N], damping: f64) -> Option<[f64; N]> {
+        let mut held: [Option<f64>; N] = from_fn(|i| {
+            let (Variable { low, high, .. }, slope) = (self.variables[i], normal.gradient[i]);
+            (at[i] <= low && slope >= 0.0 || at[i] >= high && slope <= 0.0).then_some(at[i])
+        });
+        loop {
+            let moved = from_fn(|i| held[i].map_or(0.0, |bound| bound - at[i]));
+            let mut step = SVector::from(from_fn(|i| match held[i] {
+                Some(_) => 0.0,
+                None => -normal.gradient[i] - dot(&normal.curvature[i], &moved),
+            }));
+            self.factor(normal, held.map(|bound| bound.is_none()), damping)?.solve_mut(&mut step);
+            let trial: [f64; N] = from_fn(|i| held[i].unwrap_or(at[i] + step[i]));
+            let crossings = self.variables.iter().enumerate().filter_map(|(i, variable)| {
+                let bound = trial[i].clamp(variable.low, variable.high);
+                let outside = trial[i] < variable.low || trial[i] > variable.high;
+                outside.then(|| ((bound - at[i]) / step[i], i, bound))
+            });
+            match crossings.min_by(|a, b| a.0.total_cmp(&b.0)) {
+                Some((_, first, bound)) => held[first] = Some(bound),
+                None => return Some(trial),
+            }
+        }
+    }
+
+    fn factor(
+        &self,
+        normal: &Normal<N>,
+        free: [bool; N],
+        damping: f64,
+    ) -> Option<Cholesky<f64, Const<N>>> {
+        let column = |i: usize| {
+            let mut column: [f64; N] =
+                from_fn(|j| if free[i] && free[j] { normal.curvature[i][j] } else { 0.0 });
+            let scale = self.variables[i].scale;
+            column[i] =
+                if free[i] { column[i] * (1.0 + 1e-13) + damping / (scale * scale) } else { 1.0 };
+            column
+        };
+        SMatrix::<f64, N, N>::from(from_fn(column)).cholesky()
+    }
+
+    /// The variables' covariance at a solution, where the residuals count as `independent` points.
+    /// A variable that nothing determines gets an error of a thousand times its scale.
+    pub fn covariance(&self, at: &[f64; N], independent: usize) -> Covariance<N> {
+        let free = self.variables.map(|variable| variable.is_free());
+        let spare = independent.saturating_sub(free.iter().filter(|free| **free).count());
+        let variance = (self.data)(at).cost / spare.max(1) as f64;
+        let inverse = self.factor(&self.normal(at), free, 1e-6 * variance).map(|f| f.inverse());
+        let entry = |i: usize, j: usize| match free[i] && free[j] {
+            true => inverse.as_ref().map_or(f64::NAN, |inverse| variance * inverse[(i, j)]),
+            false => 0.0,
+        };
+        Covariance(from_fn(|i| from_fn(|j| entry(i, j))))
+    }
+}
+
+fn is_finite<const N: usize>(normal: &Normal<N>) -> bool {
+    (normal.cost + (0..N).map(|i| normal.curvature[i][i]).sum::<f64>()).is_finite()
+}
+
+pub struct Covariance<const N: usize>([[f64; N]; N]);
+
+impl<const N: usize> Covariance<N> {
+    /// A function of the variables, with its standard error.
+    pub fn estimate(&self, quantity: Dual<N>) -> Estimate {
+        let slopes: [f64; N] = from_fn(|i| quantity.slope(i));
+        let variance = dot(&slopes, &self.0.map(|row| dot(&row, &slopes)));
+        Estimate::new(quantity.value, variance.sqrt())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::numeric::fit::linearise;
+    use crate::numeric::regression::Line;
+
+    const WIDE: Variable = Variable::new(-100.0, 100.0, 1.0);
+    const POINTS: [(f64, f64); 5] = [(0.0, 1.1), (1.0, 2.9), (2.0, 5.3), (3.0, 6.8), (4.0, 9.1)];
+
+    fn line(at: &[f64; 2]) -> Normal<2> {
+        linearise(at, &POINTS, |x| x, |&[a, b], &(x, y)| a + b * x - y)
+    }
+
+    #[test]
+    fn a_line_and_its_errors_match_the_closed_form() {
+        let problem = Problem { variables: [WIDE; 2], priors: &[], data: &line };
+        let fit = problem.minimise([0.0; 2], 1e-14);
+        let exact = Line::fit(POINTS.iter().map(|&(x, y)| (x, y, 1.0))).unwrap();
+        let [a, b] = Dual::variables(&fit.at);
+        let found = problem.covariance(&fit.at, 5).estimate(a + b * 7.0);
+        let expected = exact.estimate_at(7.0, exact.residual_variance());
+        assert!(fit.stop.converged());
+        assert!((found.value - expected.value).abs() < 1e-5);
+        assert!((found.se - expected.se).abs() < 1e-6);
+    }
+
+    #[test]
+    fn a_variable_stays_on_its_bound_while_the_other_is_fitted() {
+        let variables = [WIDE, Variable::new(0.0, 1.5, 1.0)];
+        let fit = Problem { variables, priors: &[], data: &line }.minimise([0.0; 2], 1e-14);
+        assert!(variables[1].is_on_bound(fit.at[1]));
+        assert!((fit.at[0] - (5.04 - 1.5 * 2.0)).abs() < 1e-6, "{fit:?}");
+    }
+
+    #[test]
+    fn a_prior_counts_as_one_more_point() {
+        let priors = [Prior::new(&[(0, 1.0)], 11.04, 0.2, 0.2)];
+        let problem =
+            Problem { variables: [WIDE, Variable::fixed(0.0)], priors: &priors, data: &line };
+        assert!((problem.minimise([0.0; 2], 1e-14).at[0] - 6.04).abs() < 1e-6);
+    }
+
+    #[test]
+    fn rosenbrock_s_valley_is_followed_to_its_end() {
+        let residual = |&[x, y]: &[Dual<2>; 2], &first: &bool| match first {
+            true => 10.0 * (y - x.square()),
+            false => 1.0 - x,
+        };
+        let data = &|at: &[f64; 2]| linearise(at, &[true, false], |x| x, residual);
+        let fit = Problem { variables: [WIDE; 2], priors: &[], data }.minimise([-1.2, 1.0], 1e-10);
+        assert_eq!(fit.stop, Stop::SmallStep);
+        assert!(fit.at.iter().all(|x| (x - 1.0).abs() < 1e-6), "{fit:?}");
+    }
+
+    #[test]
+    fn a_start_that_is_not_finite_is_reported() {
+        let data = &|at: &[f64; 1]| linearise(at, &[()], |[x]| x, |x, _| x.sqrt());
+        let fit = Problem { variables: [WIDE], priors: &[], data }.minimise([-1.0], 1e-6);
+        assert_eq!(fit.stop, Stop::NotFinite);
+    }
+}
