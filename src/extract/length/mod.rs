@@ -1,1 +1,9 @@
-//! Methods that compare the devices of a die across length or width.
+//! Methods that compare devices of different size: ΔL, ΔW and the series resistance.
+
+pub mod capacitance;
+pub mod crossing;
+pub mod inverse_overdrive;
+pub mod outliers;
+pub mod resistances;
+pub mod shift_and_ratio;
+pub mod stability;

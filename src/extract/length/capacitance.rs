@@ -1,0 +1,77 @@
+//! The metallurgical length from gate-to-channel capacitance: L·(1 − C_accumulation/C_inversion).
+
+use crate::device::{Graded, Outcome, Screening, reasons};
+use crate::numeric::Estimate;
+use crate::numeric::regression::{Line, median};
+
+reasons! {
+    /// The capacitance does not rise from a positive level as the channel turns on. Check the open
+    /// correction, and that the bulk is not connected to the meter.
+    NO_CAPACITANCE_STEP = "no_capacitance_step";
+    /// The capacitance has not levelled off at one end. Sweep from accumulation to strong inversion.
+    NO_CAPACITANCE_PLATEAU = "no_capacitance_plateau";
+    /// The capacitance in inversion does not fit W·L·Cox or, without `tox_nm`, the family's other
+    /// structures. The stated size or `multiplier` is probably wrong.
+    AREA_MISMATCH = "area_mismatch";
+}
+
+/// Quantum and depletion effects lower C_inversion by up to a quarter, and fringes raise it.
+const AREA_FACTOR: f64 = 1.5;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Levels {
+    pub accumulation: Estimate,
+    pub inversion: Estimate,
+}
+
+impl Levels {
+    /// The length that the two overlaps take.
+    pub fn delta_l_um(&self, l_um: f64) -> Estimate {
+        let (low, high) = (self.accumulation, self.inversion);
+        let relative_se = (low.se / low.value).hypot(high.se / high.value);
+        Estimate::new(1.0, relative_se).scaled(l_um * low.value / high.value)
+    }
+}
+
+/// The capacitance at the start of the sweep, and on its highest plateau.
+pub fn levels(vgs: &[f64], cgc: &[f64], screening: &Screening) -> Outcome<Levels> {
+    let (count, width) = (cgc.len(), (cgc.len() / 10).max(3));
+    let stretch = |start: usize| {
+        let points = vgs.iter().zip(cgc).skip(start).take(width);
+        Line::fit(points.map(|(&x, &y)| (x, y, 1.0))).filter(|_| count >= 2 * width)
+    };
+    let (first, last) =
+        stretch(0).zip(stretch(count.saturating_sub(width))).ok_or(NO_CAPACITANCE_STEP)?;
+    // Polysilicon depletion can put the top before the end. Stretches that do not overlap keep noise from picking it.
+    let stretches = (0..=count - width).rev().step_by(width).filter_map(stretch);
+    let top = stretches.max_by(|a, b| a.mean_y.total_cmp(&b.mean_y)).unwrap_or(last);
+
+    let variance =
+        |line: &Line| line.residual_variance().max(screening.noise_at(line.mean_y).powi(2));
+    let accumulation = first.estimate_at(vgs[0], variance(&first));
+    let inversion = top.estimate_at(top.mean_x, variance(&top));
+    let step = inversion.value - accumulation.value;
+    let stands_out = step > 0.05 * inversion.value + 10.0 * accumulation.se.hypot(inversion.se);
+    if !(stands_out && accumulation.value > 0.0) {
+        return Err(NO_CAPACITANCE_STEP);
+    }
+
+    let steeper = |line: &Line, per_volt: f64| {
+        let slope = line.slope_estimate(variance(line));
+        slope.value.abs() > per_volt * step + 3.0 * slope.se
+    };
+    let halfway = cgc.iter().position(|&c| c > accumulation.value + 0.5 * step).unwrap_or(0);
+    let unsettled = steeper(&first, 0.3) || steeper(&last, 0.15) || vgs[halfway] - vgs[0] < 0.5;
+    Ok(Graded::ok(Levels { accumulation, inversion }).doubt_if(unsettled, NO_CAPACITANCE_PLATEAU))
+}
+
+/// Whether a structure's C_inversion per drawn area contradicts `cox` or, without that, the
+/// `family`'s values, its own among them. Of two that differ, neither is believed.
+pub fn contradicts_area(own: f64, cox: Option<f64>, family: &[f64]) -> bool {
+    let near = |a: f64, b: f64| (1.0 / AREA_FACTOR..=AREA_FACTOR).contains(&(a / b));
+    match (cox, family) {
+        (Some(cox), _) => !near(own, cox),
+        (None, &[a, b]) => !near(a, b),
+        (None, _) => !near(own, median(&mut family.to_vec())),
+    }
+}

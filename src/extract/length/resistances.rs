@@ -1,0 +1,236 @@
+//! R_m = Vds/Ids of each device of a group, at equal overdrives.
+
+use std::ops::Range;
+
+use super::outliers;
+use crate::device::{Reason, Screening, reasons};
+use crate::numeric::Estimate;
+use crate::numeric::regression::median;
+
+reasons! {
+    /// Fewer than three lengths have a usable device. Measure more, or select the width that has them.
+    TOO_FEW_LENGTHS = "too_few_lengths";
+    /// Vds is too high for the linear region at these overdrives. Select a Vds of 0.1 V or less.
+    VDS_TOO_HIGH = "vds_too_high";
+    /// The gate sweeps end too close to threshold, or below the overdrives asked for.
+    OVERDRIVE_NOT_REACHED = "overdrive_not_reached";
+    /// Resistance does not rise with length, or fall with width and overdrive. Check the sizes.
+    NO_TREND = "no_trend";
+}
+
+/// The fewest sizes that can show whether a line is straight.
+pub const FEWEST_SIZES: usize = 3;
+
+/// One device's Id-Vg curve in the linear region.
+#[derive(Clone, Copy, Debug)]
+pub struct Trace<'a> {
+    /// The drawn dimension that differs within the group.
+    pub size_um: f64,
+    pub vgs: &'a [f64],
+    pub ids: &'a [f64],
+    pub vds: f64,
+    pub vt: Estimate,
+    pub screening: &'a Screening,
+}
+
+impl Trace<'_> {
+    /// The gate voltage at an overdrive, which is that of the channel's middle: Vgs − Vt − Vds/2.
+    pub fn gate_at(&self, overdrive: f64) -> f64 {
+        overdrive + self.vt.value + 0.5 * self.vds
+    }
+
+    fn reach(&self) -> f64 {
+        self.vgs.last().map_or(0.0, |last| last - self.gate_at(0.0))
+    }
+
+    /// R_m and its variance, from the cubic through the four nearest points.
+    pub fn resistance(&self, vgs: f64) -> Option<(f64, f64)> {
+        if !(self.vgs.first()? - 1e-9..=self.vgs.last()? + 1e-9).contains(&vgs) {
+            return None;
+        }
+        let above = self.vgs.partition_point(|&x| x < vgs);
+        let first = above.saturating_sub(2).min(self.vgs.len().checked_sub(4)?);
+        let (x, y) = (self.vgs.get(first..first + 4)?, self.ids.get(first..first + 4)?);
+        let (mut current, mut gain) = (0.0, 0.0);
+        for (node, [a, b, c]) in
+            [[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]].into_iter().enumerate()
+        {
+            let product = |at: f64| (at - x[a]) * (at - x[b]) * (at - x[c]);
+            let weight = product(vgs) / product(x[node]);
+            current += weight * y[node];
+            gain += weight * weight;
+        }
+        let ohm = self.vds / current;
+        let noise = self.screening.noise_at(current) / current * ohm;
+        (ohm > 0.0 && ohm.is_finite()).then_some((ohm, gain * noise * noise))
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Overdrives<'a> {
+    /// Ascending. Those that the sweeps do not reach are dropped.
+    Given(&'a [f64]),
+    /// This many, spread evenly over strong inversion.
+    Spread(usize),
+}
+
+impl Overdrives<'_> {
+    fn resolve(self, traces: &[Trace]) -> Result<Vec<f64>, Reason> {
+        let vds = traces.first().map_or(0.0, |trace| trace.vds);
+        // One sweep that was cut short must not narrow the range for all.
+        let mut reaches: Vec<f64> = traces.iter().map(Trace::reach).collect();
+        let usual = median(&mut reaches);
+        let top = reaches.into_iter().filter(|&reach| reach >= 0.75 * usual).fold(usual, f64::min);
+        let values: Vec<f64> = match self {
+            Self::Given(values) => values.iter().copied().filter(|&v| v <= top + 1e-9).collect(),
+            Self::Spread(count) => {
+                // Round ends, so that most dies share one grid.
+                let to = (20.0 * top + 1e-9).floor() / 20.0;
+                let strong = (0.3 * to).max((0.5 * to).min(0.3));
+                if to - strong < 0.099 {
+                    return Err(OVERDRIVE_NOT_REACHED);
+                }
+                let from = (20.0 * strong.max(2.0 * vds) - 0.01).ceil() / 20.0;
+                if to - from < 0.099 {
+                    return Err(VDS_TOO_HIGH);
+                }
+                let step = (to - from) / (count - 1) as f64;
+                (0..count).map(|line| (1e6 * (from + step * line as f64)).round() / 1e6).collect()
+            }
+        };
+        match values[..] {
+            [] | [_] => Err(OVERDRIVE_NOT_REACHED),
+            [lowest, ..] if vds > 1.001 * lowest => Err(VDS_TOO_HIGH),
+            _ => Ok(values),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Cell {
+    pub ohm: f64,
+    /// 1/R_m², so that the longest device does not decide everything.
+    pub weight: f64,
+    /// From the current's noise, which differs from cell to cell.
+    pub variance: f64,
+    /// The change from one standard error of Vt, which all of a device's cells share.
+    pub from_vt: f64,
+}
+
+/// Some devices, from the smallest to the largest, at some of the overdrives.
+#[derive(Clone, Debug)]
+pub struct Part<'a> {
+    pub devices: &'a [usize],
+    pub lines: Range<usize>,
+}
+
+/// Devices are numbered as the traces were.
+#[derive(Clone, Debug)]
+pub struct Resistances {
+    pub overdrives: Vec<f64>,
+    pub sizes_um: Vec<f64>,
+    cells: Vec<Cell>,
+    pub used: Vec<usize>,
+    /// Devices that have cells but lie off the others' trend.
+    pub outliers: Vec<usize>,
+    /// Devices that have no cells, and why.
+    pub unusable: Vec<(usize, Reason)>,
+}
+
+impl Resistances {
+    /// `traces` go from the smallest to the largest, and must span `fewest_sizes`.
+    pub fn measure(
+        traces: &[Trace],
+        overdrives: Overdrives,
+        fewest_sizes: usize,
+    ) -> Result<Self, Reason> {
+        if traces.chunk_by(|a, b| a.size_um == b.size_um).count() < fewest_sizes {
+            return Err(TOO_FEW_LENGTHS);
+        }
+        let overdrives = overdrives.resolve(traces)?;
+        let mut cells = vec![Cell::default(); traces.len() * overdrives.len()];
+        let (mut used, mut unusable) = (Vec::with_capacity(traces.len()), Vec::new());
+        for (device, cells) in cells.chunks_mut(overdrives.len()).enumerate() {
+            match fill(cells, &traces[device], &overdrives) {
+                Ok(()) => used.push(device),
+                Err(reason) => unusable.push((device, reason)),
+            }
+        }
+        let sizes_um = traces.iter().map(|trace| trace.size_um).collect();
+        let table = Self { overdrives, sizes_um, cells, used, outliers: Vec::new(), unusable };
+        match table.unusable.first() {
+            Some(&(_, reason)) if table.count_sizes(&table.used) < fewest_sizes => Err(reason),
+            _ => Ok(table),
+        }
+    }
+
+    /// Sets aside devices that lie off the trend of `measure` against size.
+    pub fn without_outliers(mut self, measure: fn(&Self, usize) -> Estimate) -> Self {
+        let point = |&device: &usize| (self.sizes_um[device], measure(&self, device));
+        let points: Vec<_> = self.used.iter().map(point).collect();
+        self.outliers = outliers::find(&points).into_iter().map(|at| self.used[at]).collect();
+        self.used.retain(|device| !self.outliers.contains(device));
+        self
+    }
+
+    pub fn cells(&self, device: usize) -> &[Cell] {
+        &self.cells[device * self.overdrives.len()..][..self.overdrives.len()]
+    }
+
+    pub fn cell(&self, device: usize, line: usize) -> &Cell {
+        &self.cells[device * self.overdrives.len() + line]
+    }
+
+    pub fn whole(&self) -> Part<'_> {
+        Part { devices: &self.used, lines: 0..self.overdrives.len() }
+    }
+
+    pub fn count_sizes(&self, devices: &[usize]) -> usize {
+        devices.chunk_by(|&a, &b| self.sizes_um[a] == self.sizes_um[b]).count()
+    }
+
+    pub fn smallest_um(&self) -> f64 {
+        self.used.first().map_or(f64::NAN, |&device| self.sizes_um[device])
+    }
+
+    /// The lowest R_m of any device used, which Rsd cannot exceed.
+    pub fn lowest_ohm(&self) -> f64 {
+        let lowest = self.used.iter().filter_map(|&device| self.cells(device).last());
+        lowest.map(|cell| cell.ohm).fold(f64::INFINITY, f64::min)
+    }
+
+    /// The variance of Σ gain(line)·R_m over one device's cells.
+    pub fn variance(&self, device: usize, lines: Range<usize>, gain: impl Fn(usize) -> f64) -> f64 {
+        let (mut independent, mut shared) = (0.0, 0.0);
+        for line in lines {
+            let (cell, gain) = (self.cell(device, line), gain(line));
+            independent += gain * gain * cell.variance;
+            shared += gain * cell.from_vt;
+        }
+        independent + shared * shared
+    }
+
+    /// A device's R_m averaged over the overdrives, which is linear in L as each R_m is.
+    pub fn mean_ohm(&self, device: usize) -> Estimate {
+        let lines = self.overdrives.len();
+        let sum: f64 = self.cells(device).iter().map(|cell| cell.ohm).sum();
+        Estimate::new(sum, self.variance(device, 0..lines, |_| 1.0).sqrt())
+            .scaled(1.0 / lines as f64)
+    }
+}
+
+fn fill(cells: &mut [Cell], trace: &Trace, overdrives: &[f64]) -> Result<(), Reason> {
+    for (cell, &overdrive) in cells.iter_mut().zip(overdrives) {
+        let (ohm, variance) =
+            trace.resistance(trace.gate_at(overdrive)).ok_or(OVERDRIVE_NOT_REACHED)?;
+        *cell = Cell { ohm, weight: 1.0 / (ohm * ohm), variance, from_vt: 0.0 };
+    }
+    // dR_m/dV = −m/V², with m from the ends: far steadier than a local derivative.
+    let last = overdrives.len() - 1;
+    let m = (cells[0].ohm - cells[last].ohm) / (1.0 / overdrives[0] - 1.0 / overdrives[last]);
+    let vt_se = if trace.vt.se.is_finite() { trace.vt.se } else { 0.0 };
+    for (cell, overdrive) in cells.iter_mut().zip(overdrives) {
+        cell.from_vt = m * vt_se / (overdrive * overdrive);
+    }
+    if m > 0.0 { Ok(()) } else { Err(NO_TREND) }
+}

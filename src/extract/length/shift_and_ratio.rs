@@ -1,0 +1,176 @@
+//! Shift and ratio, which needs no threshold.
+//!
+//! r = S_long(Vgs)/S_short(Vgs + δ), with S = dR_m/dVgs, is constant exactly where
+//! R_short(Vgs + δ) = Rsd·(1 − 1/r) + R_long(Vgs)/r. Fitting that line finds the same δ and r
+//! without differentiating noise.
+
+use nalgebra::{Matrix3, Vector3};
+
+use super::crossing::Crossing;
+use super::inverse_overdrive;
+use super::resistances::{FEWEST_SIZES, Overdrives, Resistances, Trace};
+use super::stability::{self, DEPENDS_ON_SIZES};
+use crate::device::{Graded, Outcome, reasons};
+use crate::numeric::Estimate;
+
+reasons! {
+    /// No shift makes the ratio of the two devices' slopes constant.
+    NO_CONSTANT_RATIO = "no_constant_ratio";
+    /// Only two lengths are usable, so nothing checks that they have the same mobility.
+    ONLY_TWO_LENGTHS = "only_two_lengths";
+}
+
+/// The mismatch of gain allowed for between two devices, which keeps long ones from deciding ΔL.
+const MISMATCH: f64 = 0.002;
+/// The rms misfit of a pair, relative to R_m, that may remain beyond the noise.
+const LARGEST_MISFIT: f64 = 0.005;
+const MOST_POINTS: usize = 256;
+
+/// One device against the longest.
+#[derive(Clone, Copy, Debug)]
+pub struct Pair {
+    pub shift: Estimate,
+    pub ratio: Estimate,
+    pub delta_l_um: Estimate,
+    pub rsd_ohm: Estimate,
+    /// The rms residual, relative to R_m.
+    pub misfit: f64,
+}
+
+pub struct Ratios {
+    pub longest: usize,
+    pub pairs: Vec<(usize, Outcome<Pair>)>,
+    /// `[ΔL in µm, Rsd in Ω]`
+    pub combined: Outcome<[Estimate; 2]>,
+}
+
+/// A threshold that is good enough to place the window: the root of the steepest chord.
+pub fn rough_threshold(vgs: &[f64], ids: &[f64], vds: f64) -> Option<Estimate> {
+    let length = ((vgs.last()? - vgs.first()?) / 12.0).max(0.1);
+    let chord = |start: usize| {
+        let end = vgs.partition_point(|&x| x < vgs[start] + length - 1e-6);
+        Some(((ids.get(end)? - ids[start]) / (vgs[end] - vgs[start]), start))
+    };
+    let (slope, start) = (0..vgs.len()).filter_map(chord).max_by(|a, b| a.0.total_cmp(&b.0))?;
+    (slope > 0.0).then(|| Estimate::new(vgs[start] - ids[start] / slope - 0.5 * vds, 0.005))
+}
+
+/// `table` holds the `traces` at their rough thresholds, and sets the window.
+pub fn extract(traces: &[Trace], table: &Resistances, tolerance: Option<f64>) -> Ratios {
+    let longest = table.used.last().copied().unwrap_or_default();
+    let long = &traces[longest];
+    let long_beta = inverse_overdrive::beta(table, longest).value;
+    let shorter = table.used.iter().copied().filter(|&at| traces[at].size_um < long.size_um);
+    let pairs: Vec<_> = shorter.map(|at| (at, pair(&traces[at], long, long_beta, table))).collect();
+
+    let combine = || {
+        let found = pairs.iter().filter_map(|(at, pair)| Some((&traces[*at], pair.ok()?)));
+        let found: Vec<(&Trace, Graded<Pair>)> = found.collect();
+        if found.is_empty() {
+            return Err(NO_CONSTANT_RATIO);
+        }
+        let trust = |(short, pair): &(&Trace, Graded<Pair>)| {
+            let Pair { delta_l_um, ratio, .. } = pair.value;
+            let mismatch = MISMATCH * short.size_um * ratio.value / (ratio.value - 1.0);
+            delta_l_um.se.hypot(mismatch).powi(-2)
+        };
+        let mean = |get: fn(&Pair) -> Estimate| {
+            weighted_mean(found.iter().map(|found| (get(&found.1.value), trust(found))))
+        };
+        let (delta_l_um, rsd) = (mean(|pair| pair.delta_l_um), mean(|pair| pair.rsd_ohm));
+
+        let shorts = found
+            .iter()
+            .map(|(short, pair)| Trace { vt: pair.value.shift.shifted(long.vt.value), ..**short });
+        let reference = Trace { vt: Estimate::new(long.vt.value, 0.0), ..*long };
+        let aligned: Vec<Trace> = shorts.chain([reference]).collect();
+        let check =
+            Resistances::measure(&aligned, Overdrives::Given(&table.overdrives), FEWEST_SIZES);
+        let moves = check.as_ref().is_ok_and(|check| {
+            stability::depends_on_sizes::<2, Crossing>(check, delta_l_um.value, tolerance)
+        });
+        let allowed = stability::tolerance_um(tolerance, table.smallest_um());
+        let unsound =
+            |(_, pair): &(usize, Outcome<Pair>)| pair.map_or_else(Some, |pair| pair.doubt);
+        Ok(Graded::ok([delta_l_um, rsd])
+            .doubted(stability::unphysical(table, delta_l_um.value, Some(rsd.value)))
+            .doubt_if(moves, DEPENDS_ON_SIZES)
+            .doubted(pairs.iter().find_map(unsound))
+            .doubt_if(check.is_err(), ONLY_TWO_LENGTHS)
+            .doubted(stability::imprecise(delta_l_um, Some(rsd), allowed)))
+    };
+    Ratios { longest, combined: combine(), pairs }
+}
+
+/// All pairs share the long device, so their errors are not averaged down; their scatter may exceed them.
+fn weighted_mean(values: impl Iterator<Item = (Estimate, f64)> + Clone) -> Estimate {
+    let total: f64 = values.clone().map(|(_, weight)| weight).sum();
+    let mean = |of: &dyn Fn(Estimate) -> f64| {
+        values.clone().map(|(estimate, weight)| weight * of(estimate)).sum::<f64>() / total
+    };
+    let value = mean(&|estimate| estimate.value);
+    let scatter = mean(&|estimate| (estimate.value - value).powi(2)).sqrt();
+    Estimate::new(value, mean(&|estimate| estimate.se).max(scatter))
+}
+
+/// Gauss-Newton on R_short(Vgs + δ) = offset + R_long(Vgs)/r, at the short device's own points.
+fn pair(short: &Trace, long: &Trace, long_beta: f64, table: &Resistances) -> Outcome<Pair> {
+    let [lowest, .., highest] = table.overdrives[..] else { return Err(NO_CONSTANT_RATIO) };
+    let first = short.vgs.partition_point(|&vgs| vgs < short.gate_at(lowest));
+    let end = short.vgs.partition_point(|&vgs| vgs <= short.gate_at(highest));
+    let window = (first..end).step_by((end - first).div_ceil(MOST_POINTS).max(1));
+
+    let (mut offset, mut fraction) = (0.0, short.size_um / long.size_um);
+    let mut shift = short.vt.value - long.vt.value;
+    let (mut covariance, mut misfit, mut noise) = (Matrix3::zeros(), 0.0, 0.0);
+    for _ in 0..12 {
+        let (mut normal, mut gradient) = (Matrix3::zeros(), Vector3::zeros());
+        let (mut squares, mut variances, mut count) = (0.0, 0.0, 0.0);
+        for point in window.clone() {
+            let (vgs, ids) = (short.vgs[point] - shift, short.ids[point]);
+            let Some((long_ohm, long_variance)) = long.resistance(vgs) else { continue };
+            let ohm = short.vds / ids;
+            // dR_long/dVgs of the 1/V law is steadier than a measured one, and near enough.
+            let overdrive = vgs - long.gate_at(0.0);
+            let slope = 1.0 / (long_beta * overdrive * overdrive);
+            let row = Vector3::new(1.0, long_ohm, fraction * slope) / ohm;
+            let residual = (ohm - offset - fraction * long_ohm) / ohm;
+            normal += row * row.transpose();
+            gradient += row * residual;
+            squares += residual * residual;
+            variances += (short.screening.noise_at(ids) / ids).powi(2)
+                + long_variance * (fraction / ohm).powi(2);
+            count += 1.0;
+        }
+        let inverse =
+            normal.cholesky().filter(|_| count >= 5.0).ok_or(NO_CONSTANT_RATIO)?.inverse();
+        let step = inverse * gradient;
+        (offset, fraction) = (offset + step[0], fraction + step[1]);
+        shift += step[2].clamp(-0.3 * lowest, 0.3 * lowest);
+        (misfit, noise) = ((squares / (count - 3.0)).sqrt(), (variances / count).sqrt());
+        covariance = inverse * misfit.max(noise).powi(2);
+        if step[2].abs() < 1e-7 && step[1].abs() < 1e-7 * fraction {
+            break;
+        }
+    }
+    let strayed = (shift - (short.vt.value - long.vt.value)).abs() > 0.7 * lowest;
+    if !(fraction > 0.0 && fraction < 1.0) || strayed {
+        return Err(NO_CONSTANT_RATIO);
+    }
+
+    let rest = 1.0 - fraction;
+    let error =
+        |gains: [f64; 3]| Vector3::from(gains).dot(&(covariance * Vector3::from(gains))).sqrt();
+    let fraction_se = error([0.0, 1.0, 0.0]);
+    let pair = Pair {
+        shift: Estimate::new(shift, error([0.0, 0.0, 1.0])),
+        ratio: Estimate::new(1.0 / fraction, fraction_se / (fraction * fraction)),
+        delta_l_um: Estimate::new(
+            (short.size_um - fraction * long.size_um) / rest,
+            fraction_se * (long.size_um - short.size_um) / (rest * rest),
+        ),
+        rsd_ohm: Estimate::new(offset / rest, error([1.0 / rest, offset / (rest * rest), 0.0])),
+        misfit,
+    };
+    Ok(Graded::ok(pair).doubt_if(misfit > LARGEST_MISFIT + 2.0 * noise, NO_CONSTANT_RATIO))
+}

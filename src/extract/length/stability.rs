@@ -1,0 +1,139 @@
+//! Standard errors and checks, from solving again on parts of a group.
+
+use super::resistances::{FEWEST_SIZES, NO_TREND, Part, Resistances};
+use crate::device::{Graded, Outcome, Reason, reasons};
+use crate::numeric::Estimate;
+
+reasons! {
+    /// Rsd comes out negative, or above a device's whole resistance. Mobility or Rsd is not the
+    /// same for all lengths and overdrives: select fewer lengths, or use `locus`.
+    UNPHYSICAL_RSD = "unphysical_rsd";
+    /// ΔL or ΔW takes nearly all of the smallest device, or adds more than half to it.
+    UNPHYSICAL_OFFSET = "unphysical_offset";
+    /// The answer moves with the sizes chosen, as it does where halo implants change the mobility.
+    DEPENDS_ON_SIZES = "depends_on_sizes";
+    /// Low and high overdrives give different answers: the lines have no common point. Rsd or ΔL
+    /// depends on the gate (use `locus`), or the thresholds are biased (use `lcdo`).
+    LINES_DO_NOT_MEET = "lines_do_not_meet";
+    /// The standard error of ΔL or ΔW exceeds the tolerance, or that of Rsd a quarter of it.
+    /// Measure smaller devices, or more of them.
+    IMPRECISE = "imprecise";
+}
+
+/// A method whose first result is ΔL or ΔW in µm, and whose second, if any, is Rsd in Ω.
+pub trait Method<const N: usize> {
+    fn solve(table: &Resistances, part: &Part) -> Option<[f64; N]>;
+
+    /// The standard errors that the noise of currents and thresholds gives a `solution`.
+    fn noise(table: &Resistances, part: &Part, solution: &[f64; N]) -> [f64; N];
+}
+
+/// How far ΔL or ΔW may move before it is doubted, unless the user says.
+pub fn tolerance_um(given: Option<f64>, smallest_um: f64) -> f64 {
+    given.unwrap_or((0.05 * smallest_um).min(0.01 + 0.02 * smallest_um))
+}
+
+/// Solves on the whole table, and grades the answer.
+///
+/// A variance is the larger of what noise predicts and what the devices' scatter shows, plus the
+/// drift from low to high overdrives that noise does not explain.
+pub fn assess<const N: usize, M: Method<N>>(
+    table: &Resistances,
+    tolerance: Option<f64>,
+) -> Outcome<[Estimate; N]> {
+    let whole = table.whole();
+    let values = M::solve(table, &whole).ok_or(NO_TREND)?;
+    let noise = M::noise(table, &whole, &values);
+    let scatter = jackknife::<N, M>(table);
+    let drift = drift::<N, M>(table);
+    let estimates: [Estimate; N] = std::array::from_fn(|k| {
+        let unexplained = (drift[k].value.powi(2) - drift[k].se.powi(2)).max(0.0) / 4.0;
+        Estimate::new(values[k], (noise[k].powi(2).max(scatter[k]) + unexplained).sqrt())
+    });
+
+    let allowed = tolerance_um(tolerance, table.smallest_um());
+    let exceeds = |drift: &Estimate, limit: f64| drift.value.abs() > limit + 3.0 * drift.se;
+    let apart = exceeds(&drift[0], allowed)
+        || drift.get(1).zip(values.get(1)).is_some_and(|(drift, rsd)| exceeds(drift, 0.2 * rsd));
+    let rsd = estimates.get(1).copied();
+    Ok(Graded::ok(estimates)
+        .doubted(unphysical(table, values[0], rsd.map(|rsd| rsd.value)))
+        .doubt_if(depends_on_sizes::<N, M>(table, values[0], tolerance), DEPENDS_ON_SIZES)
+        .doubt_if(apart, LINES_DO_NOT_MEET)
+        .doubted(imprecise(estimates[0], rsd, allowed)))
+}
+
+pub fn unphysical(table: &Resistances, offset_um: f64, rsd_ohm: Option<f64>) -> Option<Reason> {
+    if rsd_ohm.is_some_and(|rsd| !(0.0..table.lowest_ohm()).contains(&rsd)) {
+        return Some(UNPHYSICAL_RSD);
+    }
+    (!(-0.5..=0.9).contains(&(offset_um / table.smallest_um()))).then_some(UNPHYSICAL_OFFSET)
+}
+
+pub fn imprecise(offset: Estimate, rsd: Option<Estimate>, allowed_um: f64) -> Option<Reason> {
+    let precise = offset.se <= allowed_um && rsd.is_none_or(|rsd| rsd.se <= 0.25 * rsd.value);
+    (!precise).then_some(IMPRECISE)
+}
+
+/// Bounds the number of refits in a large group.
+const MOST_REFITS: usize = 16;
+
+/// The variance that shows when each device is left out in turn.
+fn jackknife<const N: usize, M: Method<N>>(table: &Resistances) -> [f64; N] {
+    let turns = table.used.len().min(MOST_REFITS);
+    let mut devices = Vec::with_capacity(table.used.len());
+    let refit = |turn: usize| {
+        let stay = table.used.iter().enumerate().filter(|(index, _)| index % turns != turn);
+        devices.clear();
+        devices.extend(stay.map(|(_, &device)| device));
+        M::solve(table, &Part { devices: &devices, ..table.whole() })
+    };
+    let solutions: Vec<[f64; N]> = (0..turns).filter_map(refit).collect();
+    let count = solutions.len() as f64;
+    std::array::from_fn(|k| {
+        let mean = solutions.iter().map(|solution| solution[k]).sum::<f64>() / count;
+        let squares: f64 = solutions.iter().map(|solution| (solution[k] - mean).powi(2)).sum();
+        squares * (count - 1.0) / count
+    })
+}
+
+/// The upper half of the overdrives' answer less the lower half's, with the error from noise.
+fn drift<const N: usize, M: Method<N>>(table: &Resistances) -> [Estimate; N] {
+    let count = table.overdrives.len();
+    let half = |lines| {
+        let part = Part { lines, ..table.whole() };
+        M::solve(table, &part).map(|solution| (solution, M::noise(table, &part, &solution)))
+    };
+    match (half(0..count.div_ceil(2)), half(count / 2..count)) {
+        (Some((low, low_se)), Some((high, high_se))) => {
+            std::array::from_fn(|k| Estimate::new(high[k] - low[k], high_se[k].hypot(low_se[k])))
+        }
+        _ => [Estimate::new(0.0, 0.0); N],
+    }
+}
+
+/// Whether `offset_um` changes without the smallest size, or with only the smaller ones.
+pub fn depends_on_sizes<const N: usize, M: Method<N>>(
+    table: &Resistances,
+    offset_um: f64,
+    tolerance: Option<f64>,
+) -> bool {
+    let (used, size) = (&table.used[..], |at: usize| table.sizes_um[table.used[at]]);
+    let next_sizes: Vec<usize> = (1..used.len()).filter(|&at| size(at) > size(at - 1)).collect();
+    if next_sizes.len() + 1 < FEWEST_SIZES {
+        return false;
+    }
+    let moved = |devices: &[usize]| {
+        let part = Part { devices, ..table.whole() };
+        let allowed = tolerance_um(tolerance, table.sizes_um[devices[0]]);
+        M::solve(table, &part).is_none_or(|solution| {
+            let excess = (solution[0] - offset_um).abs() - allowed;
+            excess > 0.0 && excess > 3.0 * M::noise(table, &part, &solution)[0]
+        })
+    };
+    // Sizes that are too few or too close together would only amplify mismatch.
+    let ends = &next_sizes[(FEWEST_SIZES - 1).min(next_sizes.len() - 1)..];
+    let spanning = ends.iter().filter(|&&end| size(end - 1) >= 1.2 * size(0));
+    let mut smaller = spanning.step_by(ends.len().div_ceil(MOST_REFITS)).map(|&end| &used[..end]);
+    moved(&used[next_sizes[0]..]) || smaller.any(moved)
+}

@@ -1,0 +1,93 @@
+//! `rm_vs_overdrive`.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::group::{self, Based, Preparation};
+use crate::device::{Graded, Reason};
+use crate::extract::length::inverse_overdrive::{self, InverseOverdrive};
+use crate::extract::length::{resistances, stability};
+use crate::numeric::Estimate;
+use crate::steps::{Context, Grid, Need, OptionError, Product, Step, WaferStep};
+use crate::tables::{Rows, Scope, TableSpec, row, unit, unitless};
+
+/// ΔL, Rsd, μ0 and θ0 from each device's line of R_m against 1/overdrive.
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct RmVsOverdrive {
+    /// Values of Vgs − Vt − Vds/2. By default, twelve across strong inversion.
+    overdrive: Option<Grid>,
+    /// How far ΔL may move, or be uncertain, in an `ok` row. By default, 2 to 5 % of the shortest L.
+    #[schemars(range(min = 0.0))]
+    tolerance_um: Option<f64>,
+}
+
+row! {
+    struct GroupRow {
+        /// Drawn less effective length.
+        delta_l_um: Estimate = unit("um"),
+        /// Source plus drain resistance, times the drawn width.
+        rsd_ohm_um: Estimate = unit("ohm*um"),
+        /// Low-field mobility, for the drawn width. Null without `tox_nm`.
+        mu0: Option<Estimate> = unit("cm^2/V/s"),
+        /// Mobility degradation, free of Rsd.
+        theta0: Estimate = unit("1/V"),
+    }
+}
+
+row! {
+    struct DeviceRow {
+        /// Rise of R_m with 1/overdrive, which is 1/β.
+        slope_ohm_v: Estimate = unit("ohm*V"),
+        /// R_m at infinite overdrive.
+        intercept_ohm: Estimate = unit("ohm"),
+        /// False for a device that was set aside as an outlier.
+        used: bool = unitless(),
+    }
+}
+
+impl Step for RmVsOverdrive {
+    const NAME: &'static str = "rm_vs_overdrive";
+    const NEEDS: &'static [Need] = &[Need::VT];
+    const PROVIDES: &'static [Product] = &[Product::Resistance];
+    const REASONS: &'static [&'static [Reason]] =
+        &[group::REASONS, resistances::REASONS, stability::REASONS, inverse_overdrive::REASONS];
+
+    fn tables() -> Vec<TableSpec> {
+        vec![
+            TableSpec::main::<Based<GroupRow>>(Scope::LengthGroup),
+            TableSpec::further::<DeviceRow>("lines", "Each device's line.", Scope::Device),
+        ]
+    }
+
+    fn check(&self) -> Vec<OptionError> {
+        group::check_overdrive(&self.overdrive, 3)
+    }
+}
+
+impl WaferStep for RmVsOverdrive {
+    fn run(&self, context: &Context) -> Vec<Rows> {
+        let answers = Preparation::lengths(&self.overdrive, 12).each(context, |group, prepared| {
+            let (table, w_um) = (&prepared.table, group.key.w_um);
+            let to_mobility = context.process(group.key).mobility_per_beta(w_um);
+            let found = stability::assess::<4, InverseOverdrive>(table, self.tolerance_um);
+            let row = found.map(|found| {
+                let found = found.doubted(inverse_overdrive::mobility_doubt(&found.value));
+                found.map(|[delta_l_um, rsd, gain, theta0]| GroupRow {
+                    delta_l_um,
+                    rsd_ohm_um: rsd.scaled(w_um),
+                    mu0: to_mobility.map(|factor| gain.scaled(factor)),
+                    theta0,
+                })
+            });
+            let line = |(device, used): (usize, bool)| {
+                let [slope_ohm_v, intercept_ohm] =
+                    inverse_overdrive::coefficients(table, device, table.whole().lines);
+                let row = DeviceRow { slope_ohm_v, intercept_ohm, used };
+                (prepared.curves[device].subject, Ok(Graded::ok(row)))
+            };
+            Ok((prepared.row(row), prepared.measured().map(line).collect()))
+        });
+        group::with_device_table(answers)
+    }
+}
