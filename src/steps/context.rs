@@ -13,8 +13,6 @@ pub struct Context<'a> {
     pub families: &'a Families,
     /// In the order written in the pipeline.
     pub needs: Vec<Needed<'a>>,
-    /// True once the run has been told to stop. A slow step then returns early; its rows are discarded.
-    pub stopping: &'a (dyn Fn() -> bool + Sync),
 }
 
 /// This wafer's results from a step named under `needs`.

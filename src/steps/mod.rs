@@ -10,9 +10,11 @@ mod quality;
 mod registry;
 mod select;
 mod step;
+mod suggest;
 
 pub use context::{Context, LotContext, LotInput, Needed};
 pub use grid::{Grid, MAX_GRID_CELLS};
 pub use registry::{Entry, Work, find, registry, schema_of};
 pub use select::Select;
 pub use step::{LotOutput, LotStep, Need, OptionError, Product, Step, WaferStep};
+pub use suggest::suggest;

@@ -124,3 +124,9 @@ impl Manifest {
         self.steps.iter().flat_map(|step| &step.tables)
     }
 }
+
+impl std::fmt::Display for Unreadable {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(out, "{}: {}", self.path, self.error)
+    }
+}

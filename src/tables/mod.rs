@@ -6,6 +6,7 @@ mod manifest;
 mod results;
 mod row;
 mod rows;
+mod text;
 mod view;
 mod write;
 
@@ -19,4 +20,4 @@ pub(crate) use row::row;
 pub use row::{Cells, Field, Row};
 pub use rows::{NOT_FINITE, Rows, WaferTable};
 pub use view::{RowView, TableView};
-pub use write::{Format, write_atomically};
+pub use write::{Format, TableWriter, write_atomically};
