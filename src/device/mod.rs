@@ -7,7 +7,7 @@ mod curve;
 mod group;
 mod key;
 mod process;
-mod reading;
+pub mod reading;
 mod screening;
 mod status;
 mod wafer;

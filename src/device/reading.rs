@@ -1,7 +1,39 @@
 //! What was found while a curve was put together from rows.
 
+use super::reasons;
+
+reasons! {
+    /// The curve has several readings at one voltage that disagree, and nothing tells which came last.
+    /// Keep the rows in the order measured, or number the retests in a `record` column.
+    REPEATS_DISAGREE = "repeats_disagree";
+    /// The device is said to be n-channel, but was measured at a p-channel's voltages. Correct `polarity`.
+    WRONG_POLARITY = "wrong_polarity";
+    /// `temp_k` is so low that it may be in Celsius. Set `input.temperature_unit`.
+    TEMPERATURE_UNIT = "temperature_unit";
+    /// The curve has more than 100,000 points.
+    TOO_MANY_POINTS = "too_many_points";
+}
+
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Reading {
     /// Rows that the input held for this curve.
     pub points_read: u32,
+    /// Points left out because a value was null or NaN.
+    pub missing: u32,
+    /// Points left out because a value was an instrument's marker, such as 9.91e37.
+    pub markers: u32,
+    /// Points left out because the instrument flagged them.
+    pub flagged: u32,
+    /// Readings merged into another at the same voltage.
+    pub repeats: u32,
+    /// Further measurements of the whole curve, which are not used.
+    pub retests: u32,
+    /// Whether the sweep went up and back.
+    pub double: bool,
+    /// How much further the way back had to be driven for the same current, in volts.
+    pub hysteresis: Option<f64>,
+    /// The largest spread of a held voltage's readings, in volts.
+    pub bias_spread: f64,
+    /// Whether voltages or currents were stored without their signs.
+    pub signs_restored: bool,
 }

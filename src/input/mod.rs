@@ -1,38 +1,23 @@
 //! From files to wafers of clean curves.
+//!
+//! `catalog` finds the files and the wafers in them; `formats` turns each file into `table`s;
+//! `assemble` turns a wafer's tables into devices and curves.
 
-use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+mod assemble;
+mod catalog;
+mod context;
+mod field;
+mod formats;
+mod number;
+mod options;
+mod table;
 
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use std::path::PathBuf;
 
-use crate::device::{Wafer, WaferKey};
-use crate::tables::Column;
-
-/// Where the measurements are, and how to read them.
-#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-pub struct InputOptions {
-    /// A file, folder or glob, relative to the pipeline file.
-    pub path: Option<PathBuf>,
-}
-
-impl InputOptions {
-    /// What is wrong with the options, as (key, message), found without reading data.
-    pub fn check(&self) -> Vec<(&'static str, String)> {
-        Vec::new()
-    }
-
-    /// Makes paths independent of the working directory; `base` is the pipeline's folder.
-    pub fn anchor(&mut self, base: &Path) {
-        self.path = self.path.take().map(|path| base.join(path));
-    }
-
-    /// Files besides the measurements whose content decides what is read.
-    pub fn side_files(&self) -> Vec<PathBuf> {
-        Vec::new()
-    }
-}
+pub use catalog::{Catalog, Loaded, Stamp, WaferEntry};
+pub use field::measurement_columns;
+pub use formats::decode_text;
+pub use options::InputOptions;
 
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{}: {problem}", path.display())]
@@ -42,68 +27,41 @@ pub struct InputError {
     pub problem: String,
 }
 
-/// Which wafers the input holds, and in which files.
-pub struct Catalog {
-    /// Every measurement file found, readable or not, in reading order.
-    pub files: Vec<PathBuf>,
-    pub unreadable: Vec<InputError>,
-    /// What was passed over or assumed.
-    pub notes: Vec<String>,
-    /// Sorted by key.
-    pub wafers: Vec<WaferEntry>,
+/// Why a file gives no points.
+#[derive(Clone, Debug, PartialEq)]
+enum Refusal {
+    /// It is whole, but holds something other than MOSFET sweeps.
+    Foreign(String),
+    /// It is meant to hold sweeps.
+    Unreadable(String),
 }
 
-pub struct WaferEntry {
-    pub key: WaferKey,
-    /// Indices into `Catalog::files`.
-    pub files: Vec<usize>,
-    /// About how many points the wafer has.
-    pub points: u64,
-}
-
-pub struct Loaded {
-    pub wafer: Wafer,
-    /// Files that proved unreadable; none of their rows are in `wafer`.
-    pub unreadable: Vec<InputError>,
-    pub notes: Vec<String>,
-}
-
-impl Catalog {
-    /// Lists the files, passing over the folder `except`, and reads as little of each as tells its wafers.
-    pub fn survey(options: &InputOptions, except: Option<&Path>) -> Result<Self, InputError> {
-        Err(InputError {
-            path: options.path.clone().or(except.map(Path::to_owned)).unwrap_or_default(),
-            problem: "no reader".to_owned(),
-        })
-    }
-
-    /// Makes the `wanted` wafers loadable in linear time, spilling interleaved rows into `scratch`.
-    /// Returns early once `stop` is true.
-    pub fn prepare(
-        &mut self,
-        _wanted: &[usize],
-        _scratch: &Path,
-        _stop: &(dyn Fn() -> bool + Sync),
-    ) -> std::io::Result<()> {
-        Ok(())
-    }
-
-    /// Reads, assembles and screens one wafer.
-    pub fn load(&self, wafer: usize) -> Loaded {
-        Loaded {
-            wafer: Wafer::new(self.wafers[wafer].key.clone(), Vec::new()),
-            unreadable: Vec::new(),
-            notes: Vec::new(),
-        }
+impl Refusal {
+    fn into_problem(self) -> String {
+        let (Self::Foreign(problem) | Self::Unreadable(problem)) = self;
+        problem
     }
 }
 
-/// The columns of the measurement table.
-pub fn measurement_columns() -> Vec<Column> {
-    Vec::new()
+impl From<String> for Refusal {
+    fn from(problem: String) -> Self {
+        Self::Unreadable(problem)
+    }
 }
 
-/// Decodes a text file as people save it.
-pub fn decode_text(bytes: &[u8]) -> Result<String, String> {
-    String::from_utf8(bytes.to_vec()).map_err(|error| error.to_string())
+impl From<std::io::Error> for Refusal {
+    fn from(error: std::io::Error) -> Self {
+        Self::Unreadable(format!("cannot be read: {error}"))
+    }
+}
+
+/// A user's text, cut short and made printable for a message.
+fn excerpt(text: &str) -> String {
+    const LONGEST: usize = 60;
+    let printable = |letter: char| if letter.is_control() { '\u{fffd}' } else { letter };
+    let mut short: String = text.chars().take(LONGEST).map(printable).collect();
+    if text.chars().nth(LONGEST).is_some() {
+        short.push('…');
+    }
+    short
 }

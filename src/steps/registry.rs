@@ -97,7 +97,8 @@ impl Entry {
 
     /// The reasons that any step's rows can carry.
     pub fn common_reasons() -> Vec<Reason> {
-        [crate::extract::curve::screen::REASONS, &[NOT_FINITE]].concat()
+        [crate::extract::curve::screen::REASONS, crate::device::reading::REASONS, &[NOT_FINITE]]
+            .concat()
     }
 }
 

@@ -1,0 +1,229 @@
+//! From a wafer's tables to its devices and curves.
+
+mod chunk;
+mod curves;
+mod levels;
+mod passes;
+mod rows;
+mod signs;
+mod sweeps;
+
+use std::collections::{BTreeSet, HashMap};
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+pub use chunk::Chunk;
+use chunk::Identity;
+use curves::Assembler;
+use rows::Span;
+pub use rows::Sweeps;
+
+use super::excerpt;
+use super::number::tidy;
+use super::options::{InputOptions, TemperatureUnit};
+use crate::device::{Device, DeviceKey, Polarity};
+
+/// Probers go up to about 200 °C and down to about 200 K, so only lower numbers can be either.
+const HOTTEST_CELSIUS: f64 = 200.0;
+
+#[derive(Default)]
+pub struct Findings {
+    pub notes: BTreeSet<String>,
+    /// Rows that could not be used, by file.
+    pub problems: Vec<(usize, String)>,
+}
+
+impl Findings {
+    fn note(&mut self, note: &str) {
+        self.notes.insert(note.to_owned());
+    }
+}
+
+/// A device, and where its rows are, in the order measured.
+pub struct Member {
+    pub key: DeviceKey,
+    pub multiplier: f64,
+    pub spans: Vec<Span>,
+    may_be_celsius: bool,
+}
+
+/// A wafer's rows, sorted into devices.
+pub struct Gathered {
+    pub chunks: Vec<Chunk>,
+    /// Sorted by key.
+    pub members: Vec<Member>,
+    pub findings: Findings,
+}
+
+impl Gathered {
+    pub fn new(mut chunks: Vec<Chunk>, options: &InputOptions) -> Self {
+        let mut findings = Findings::default();
+        chunks.iter().flat_map(|chunk| &chunk.notes).for_each(|note| findings.note(note));
+        let identities = spans_by_identity(&mut chunks);
+        let readings = identities.iter().filter_map(|(identity, _)| identity.temperature);
+        let has_frost = readings.map(f64::from_bits).any(|reading| reading <= 0.0);
+        let unit = options.temperature_unit.or(has_frost.then_some(TemperatureUnit::Celsius));
+        if has_frost && options.temperature_unit.is_none() {
+            findings.note("`temp_k` has values of zero or less, so those up to 200 were converted from Celsius.");
+        }
+        let resolve = |(identity, spans): (Identity, Vec<Span>)| {
+            let file = chunks[spans[0].chunk as usize].file;
+            let (devices, lost) = match identity.polarity {
+                Some(polarity) => (vec![(polarity, spans)], false),
+                None => signs::infer(&chunks, spans),
+            };
+            let member = |(polarity, spans)| Member::new(&identity, polarity, spans, unit);
+            (devices.into_iter().map(member).collect::<Vec<_>>(), lost.then_some(file))
+        };
+        let (members, lost): (Vec<_>, Vec<_>) = identities.into_par_iter().map(resolve).unzip();
+        let problem = "C-V rows were left out that could belong to an n- or a p-channel device of one name and size; add a `polarity` column";
+        findings.problems.extend(lost.into_iter().flatten().map(|file| (file, problem.to_owned())));
+        let members = merged(members.into_iter().flatten().collect(), &mut findings);
+        Self { chunks, members, findings }
+    }
+
+    pub fn assemble(self, options: &InputOptions) -> (Vec<Device>, Findings) {
+        let assemble =
+            |assembler: &mut Assembler, member| assembler.device(member, &self.chunks, options);
+        let (devices, found): (Vec<Device>, Vec<Findings>) =
+            self.members.par_iter().map_init(Assembler::default, assemble).unzip();
+        let mut findings = self.findings;
+        for more in found {
+            findings.notes.extend(more.notes);
+            findings.problems.extend(more.problems);
+        }
+        (devices, findings)
+    }
+}
+
+/// Takes the runs out of the chunks, and groups them by what their labels say of the device.
+fn spans_by_identity(chunks: &mut [Chunk]) -> Vec<(Identity, Vec<Span>)> {
+    // A `record` column orders measurements; without one, their files and places in them do.
+    let order = |chunk: &Chunk, record: Option<i32>| {
+        (record, record.is_none().then_some((chunk.file, chunk.record)))
+    };
+    let mut records = BTreeSet::new();
+    for chunk in chunks.iter() {
+        records.extend(chunk.heads.iter().flatten().map(|head| order(chunk, head.record)));
+    }
+    let records: Vec<_> = records.into_iter().collect();
+    let mut numbers: HashMap<Identity, usize> = HashMap::new();
+    let mut groups: Vec<(Identity, Vec<Span>)> = Vec::new();
+    for (index, chunk) in chunks.iter_mut().enumerate() {
+        let (heads, runs) = (std::mem::take(&mut chunk.heads), std::mem::take(&mut chunk.runs));
+        let mut place = |head: chunk::Head| {
+            let record = records.partition_point(|&other| other < order(chunk, head.record));
+            let group = *numbers.entry(head.identity).or_insert_with_key(|identity| {
+                groups.push((identity.clone(), Vec::new()));
+                groups.len() - 1
+            });
+            (group, head.sweep, record as u32)
+        };
+
+        let places: Vec<_> = heads.into_iter().map(|head| head.map(&mut place)).collect();
+        let mut start = 0;
+        for run in runs.as_slice() {
+            if let Some((group, sweep, record)) = places[run.value as usize] {
+                groups[group].1.push(Span {
+                    chunk: index as u32,
+                    rows: start..run.end,
+                    sweep,
+                    record,
+                });
+            }
+            start = run.end;
+        }
+    }
+    groups
+}
+
+impl Member {
+    fn new(
+        identity: &Identity,
+        polarity: Polarity,
+        mut spans: Vec<Span>,
+        unit: Option<TemperatureUnit>,
+    ) -> Self {
+        let [w_um, l_um, multiplier] =
+            [identity.w_um, identity.l_um, identity.multiplier].map(f64::from_bits);
+        let from_size = || -> Arc<str> {
+            let parallel =
+                if multiplier == 1.0 { String::new() } else { format!("_M{multiplier}") };
+            format!("W{w_um}_L{l_um}{parallel}").into()
+        };
+        let reading = identity.temperature.map(f64::from_bits);
+        let is_celsius = |reading: f64| {
+            reading <= 0.0 || (reading <= HOTTEST_CELSIUS && unit == Some(TemperatureUnit::Celsius))
+        };
+        // Helium and nitrogen baths are what they seem.
+        let could_be_either = |reading: f64| {
+            (15.0..=HOTTEST_CELSIUS).contains(&reading) && !(76.0..=78.0).contains(&reading)
+        };
+        let key = DeviceKey {
+            die_x: identity.die[0],
+            die_y: identity.die[1],
+            family: identity
+                .family
+                .clone()
+                .unwrap_or_else(|| format!("{}mos", polarity.name()).into()),
+            device: identity.device.clone().unwrap_or_else(from_size),
+            polarity,
+            w_um,
+            l_um,
+            temp_k: reading
+                .map(|reading| if is_celsius(reading) { tidy(reading + 273.15) } else { reading }),
+        };
+        spans.sort_by_key(|span| span.record);
+        Self {
+            key,
+            multiplier,
+            spans,
+            may_be_celsius: unit.is_none() && reading.is_some_and(could_be_either),
+        }
+    }
+}
+
+/// Sorts the members, and joins those whose labels differed only in what was left to a default.
+fn merged(mut members: Vec<Member>, findings: &mut Findings) -> Vec<Member> {
+    members.par_sort_by(|a, b| a.key.order(&b.key).then(a.multiplier.total_cmp(&b.multiplier)));
+    let mut merged: Vec<Member> = Vec::with_capacity(members.len());
+    let mut resized = None;
+    for mut member in members {
+        if member.may_be_celsius {
+            findings.note(
+                "`temp_k` has values from 15 to 200, which may be Celsius. They were read as kelvin, and their \
+                 results are suspect: set `input.temperature_unit` to `celsius` or `kelvin`.",
+            );
+        }
+        let name = |key: &DeviceKey| (key.die_x, key.die_y, key.polarity);
+        let namesake = merged.last_mut().filter(|last| {
+            let (a, b) = (&last.key, &member.key);
+            a.device == b.device && a.family == b.family && name(a) == name(b)
+        });
+        match namesake {
+            Some(last) if last.key == member.key && last.multiplier == member.multiplier => {
+                last.spans.append(&mut member.spans);
+                last.spans.sort_by_key(|span| (span.record, span.chunk, span.rows.start));
+                continue;
+            }
+            Some(last) if last.key == member.key => {
+                // The multiplier is no key column, so only a name can tell the two apart.
+                member.key.device = format!("{}_M{}", member.key.device, member.multiplier).into();
+                findings.note("Devices of one name and size have different multipliers; the larger ones' names end in `_M` and theirs.");
+            }
+            Some(last) if (last.key.w_um, last.key.l_um) != (member.key.w_um, member.key.l_um) => {
+                resized = resized.into_iter().chain([member.key.device.clone()]).min();
+            }
+            _ => {}
+        }
+        merged.push(member);
+    }
+    if let Some(name) = resized {
+        findings.note(&format!(
+            "The device name `{}` has two sizes in one die. Each size is kept as a device of its own; check `w_um` and `l_um`.",
+            excerpt(&name)
+        ));
+    }
+    merged
+}

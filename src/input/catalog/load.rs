@@ -1,0 +1,189 @@
+//! Reads one wafer's rows.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io;
+use std::path::Path;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::{Block, Catalog, Loaded, Piece, Place, Spill};
+use crate::device::{Wafer, WaferKey};
+use crate::input::assemble::{Chunk, Gathered};
+use crate::input::formats::{ParquetFile, Sink};
+use crate::input::table::Table;
+use crate::input::{InputError, Refusal};
+
+/// Blocks joined into one table: enough to resolve each device's labels for many rows at once.
+const BLOCKS_JOINED: usize = 64;
+
+/// A wafer's share of a mixed place.
+pub struct Spilled {
+    blocks: Result<Vec<Block>, String>,
+    problems: Vec<String>,
+}
+
+impl Catalog {
+    /// Makes the `wanted` wafers loadable in linear time, spilling interleaved rows into `scratch`.
+
+    pub fn prepare(&mut self, wanted: &[usize], scratch: &Path) -> io::Result<()> {
+        // For each mixed place, the wafers that want it, each with its piece.
+        let mut mixed: BTreeMap<(usize, Option<usize>), Vec<(usize, usize)>> = BTreeMap::new();
+        for &wafer in wanted {
+            for (index, piece) in self.wafers[wafer].pieces.iter().enumerate() {
+                if let (Place::Mixed { group }, None) = (&piece.place, &piece.spilled) {
+                    mixed.entry((piece.file, *group)).or_default().push((wafer, index));
+                }
+            }
+        }
+        if mixed.is_empty() {
+            return Ok(());
+        }
+        let spill = self.spill.take().map_or_else(|| Spill::new(scratch), Ok)?;
+        let sort_out = |(&(file, group), takers): (_, &Vec<(usize, usize)>)| {
+            let keys = takers.iter().map(|&(wafer, _)| &self.wafers[wafer].key);
+            self.sort_out(file, group, &keys.zip(0..).collect(), &spill)
+        };
+        let shares: io::Result<Vec<_>> = mixed.par_iter().map(sort_out).collect();
+        self.spill = Some(spill);
+        for (takers, shares) in mixed.values().zip(shares?) {
+            for (&(wafer, piece), share) in takers.iter().zip(shares) {
+                self.wafers[wafer].pieces[piece].spilled = Some(Arc::new(share));
+            }
+        }
+        Ok(())
+    }
+
+    /// Spills a mixed place, and returns the share of each of `takers`, by its number.
+    fn sort_out(
+        &self,
+        file: usize,
+        group: Option<usize>,
+        takers: &BTreeMap<&WaferKey, usize>,
+        spill: &Spill,
+    ) -> io::Result<Vec<Spilled>> {
+        let (mut blocks, mut problems) = (vec![Vec::new(); takers.len()], Vec::new());
+        let mut unwritten = None;
+        let mut sink = |table: Table| {
+            match spill.write(&table, |key| takers.get(key).copied()) {
+                Ok(new) => new.into_iter().for_each(|(taker, block)| blocks[taker].push(block)),
+                Err(error) => unwritten = Some(error),
+            }
+            problems.extend(table.problems);
+            if unwritten.is_some() { Err(String::new()) } else { Ok(()) }
+        };
+        let scanned = self.scan(file, group, &mut sink);
+        let share = |blocks| Spilled {
+            blocks: scanned.clone().map(|()| blocks),
+            problems: problems.clone(),
+        };
+        unwritten.map_or_else(|| Ok(blocks.into_iter().map(share).collect()), Err)
+    }
+
+    fn parquet(&self, file: usize) -> Result<Arc<ParquetFile>, String> {
+        let path = &self.files[file];
+        let open = || ParquetFile::open(path, &self.context(path)?).map_err(Refusal::into_problem);
+        self.sources[file].parquet.clone().map_or_else(|| open().map(Arc::new), Ok)
+    }
+
+    fn scan(&self, file: usize, group: Option<usize>, sink: Sink) -> Result<(), String> {
+        let path = &self.files[file];
+        match group {
+            Some(group) => self.parquet(file)?.scan(group, sink),
+            None => {
+                let scanned = self.sources[file].format.scan(path, &self.context(path)?, sink);
+                scanned.map(drop).map_err(Refusal::into_problem)
+            }
+        }
+    }
+
+    /// Reads the pieces that one file holds of a wafer.
+    fn read(&self, pieces: &[Piece]) -> Result<Vec<Chunk>, String> {
+        let file = pieces[0].file;
+        let chunk = |table| Chunk::new(table, file, &self.rules);
+        let has_rows = pieces.iter().any(|piece| matches!(piece.place, Place::Rows { .. }));
+        let parquet = has_rows.then(|| self.parquet(file)).transpose()?;
+        let read = |pieces: &[Piece]| match (&pieces[0].place, &parquet) {
+            (Place::Rows { group, rows }, Some(parquet)) => {
+                Ok(vec![chunk(parquet.read(*group, rows.clone())?)])
+            }
+            (Place::Whole, _) => {
+                let mut chunks = Vec::new();
+                self.scan(file, None, &mut |table| {
+                    chunks.push(chunk(table));
+                    Ok(())
+                })?;
+                Ok(chunks)
+            }
+            _ => self.read_spilled(pieces, chunk),
+        };
+        let is_mixed = |piece: &Piece| matches!(piece.place, Place::Mixed { .. });
+        let stretches = pieces.par_chunk_by(|a, b| is_mixed(a) && is_mixed(b));
+        let chunks: Vec<Result<Vec<Chunk>, String>> = stretches.map(read).collect();
+        Ok(chunks.into_iter().collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect())
+    }
+
+    fn read_spilled(
+        &self,
+        pieces: &[Piece],
+        chunk: impl Fn(Table) -> Chunk + Sync,
+    ) -> Result<Vec<Chunk>, String> {
+        let unprepared = || "its rows were not sorted out by wafer".to_owned();
+        let spill = self.spill.as_ref().ok_or_else(unprepared)?;
+        let (mut blocks, mut problems) = (Vec::new(), Vec::new());
+        for piece in pieces {
+            let spilled = piece.spilled.as_ref().ok_or_else(unprepared)?;
+            blocks.extend(spilled.blocks.clone()?);
+            problems.extend(spilled.problems.iter().cloned());
+        }
+        let records = blocks.chunk_by(|a, b| a.record == b.record);
+        let joined: Vec<&[Block]> =
+            records.flat_map(|record| record.chunks(BLOCKS_JOINED)).collect();
+        let read = |blocks: &[Block]| {
+            let lost =
+                |error| format!("its rows could not be read back from scratch space: {error}");
+            Ok(chunk(Table { problems: problems.clone(), ..spill.read(blocks).map_err(lost)? }))
+        };
+        joined.into_par_iter().map(read).collect()
+    }
+
+    /// Reads a wafer's rows and sorts them into devices.
+    pub(in crate::input) fn gather(&self, wafer: usize) -> (Gathered, Vec<(usize, String)>) {
+        let files = self.wafers[wafer].pieces.par_chunk_by(|a, b| a.file == b.file);
+        let read: Vec<_> = files.map(|pieces| (pieces[0].file, self.read(pieces))).collect();
+        let (mut chunks, mut problems) = (Vec::new(), Vec::new());
+        for (file, read) in read {
+            match read {
+                Ok(more) => chunks.extend(more),
+                Err(problem) => problems.push((file, problem)),
+            }
+        }
+        problems.extend(chunks.iter().flat_map(Chunk::problems));
+        (Gathered::new(chunks, &self.rules.options), problems)
+    }
+
+    /// One error for each file, however many problems it has.
+    pub(in crate::input) fn errors(&self, problems: Vec<(usize, String)>) -> Vec<InputError> {
+        const MOST_TOLD: usize = 3;
+        let problems: Vec<_> = problems.into_iter().collect::<BTreeSet<_>>().into_iter().collect();
+        let error = |own: &[(usize, String)]| {
+            let told: Vec<&str> =
+                own.iter().take(MOST_TOLD).map(|(_, text)| text.as_str()).collect();
+            let more = if own.len() > MOST_TOLD { "\n  and more" } else { "" };
+            InputError { path: self.files[own[0].0].clone(), problem: told.join("\n  ") + more }
+        };
+        problems.chunk_by(|a, b| a.0 == b.0).map(error).collect()
+    }
+
+    /// Reads, assembles and screens one wafer.
+    pub fn load(&self, wafer: usize) -> Loaded {
+        let (gathered, mut problems) = self.gather(wafer);
+        let (devices, findings) = gathered.assemble(&self.rules.options);
+        problems.extend(findings.problems);
+        Loaded {
+            wafer: Wafer::new(self.wafers[wafer].key.clone(), devices),
+            unreadable: self.errors(problems),
+            notes: findings.notes.into_iter().collect(),
+        }
+    }
+}

@@ -1,0 +1,92 @@
+//! File formats, told apart by their content.
+
+mod arrays;
+mod devices;
+mod ipc;
+mod parquet;
+mod text;
+
+use std::cell::Cell;
+use std::fs::File;
+use std::io::Read;
+use std::panic::{self, AssertUnwindSafe};
+use std::path::Path;
+use std::sync::Once;
+
+pub use self::parquet::ParquetFile;
+pub use devices::Devices;
+pub use text::decode_text;
+
+use super::Refusal;
+use super::context::Context;
+use super::table::Table;
+
+/// Takes a file's tables one at a time. An error ends the reading.
+pub type Sink<'a> = &'a mut dyn FnMut(Table) -> Result<(), String>;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Format {
+    Parquet,
+    ArrowFile,
+    ArrowStream,
+    Workbook,
+    Text,
+}
+
+/// The file's extension, in lower case.
+pub fn extension(path: &Path) -> String {
+    path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
+}
+
+impl Format {
+    pub fn of(path: &Path) -> Result<Self, Refusal> {
+        let mut start = Vec::new();
+        File::open(path)?.take(8).read_to_end(&mut start)?;
+        Ok(match start[..] {
+            [b'P', b'A', b'R', b'1', ..] => Self::Parquet,
+            [b'A', b'R', b'R', b'O', b'W', b'1', ..] => Self::ArrowFile,
+            [0xff, 0xff, 0xff, 0xff, ..] => Self::ArrowStream,
+            [0xd0, 0xcf, 0x11, 0xe0, ..] | [b'P', b'K', 3, 4, ..] => Self::Workbook,
+            _ => Self::Text,
+        })
+    }
+
+    /// Reads a whole file from start to end, and returns notes on what was assumed.
+    pub fn scan(self, path: &Path, context: &Context, sink: Sink) -> Result<Vec<String>, Refusal> {
+        match self {
+            Self::Parquet => {
+                let file = ParquetFile::open(path, context)?;
+                (0..file.groups()).try_for_each(|group| file.scan(group, sink))?;
+            }
+            Self::ArrowFile | Self::ArrowStream => ipc::scan(path, self, context, sink)?,
+            Self::Workbook | Self::Text => {
+                let problem = "it is in no format that waferfit reads".to_owned();
+                return Err(match extension(path).as_str() {
+                    "parquet" => Refusal::Unreadable(problem),
+                    _ => Refusal::Foreign(problem),
+                });
+            }
+        }
+        Ok(Vec::new())
+    }
+}
+
+/// Runs a third-party decoder, for which a corrupt file can be a panic.
+fn guarded<T, E: From<String>>(decode: impl FnOnce() -> Result<T, E>) -> Result<T, E> {
+    thread_local!(static GUARDED: Cell<bool> = const { Cell::new(false) });
+    static QUIET_HOOK: Once = Once::new();
+    QUIET_HOOK.call_once(|| {
+        let report = panic::take_hook();
+        panic::set_hook(Box::new(move |info| {
+            if !GUARDED.get() {
+                report(info);
+            }
+        }));
+    });
+    let outer = GUARDED.replace(true);
+    let outcome = panic::catch_unwind(AssertUnwindSafe(decode));
+    GUARDED.set(outer);
+    outcome.unwrap_or_else(|_| {
+        Err("its content is damaged; write or copy the file again".to_owned().into())
+    })
+}

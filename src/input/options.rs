@@ -1,0 +1,141 @@
+//! The pipeline's `input` section.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use regex::Regex;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::field::Field;
+use super::table::mappable;
+use crate::device::Polarity;
+
+/// Where the measurements are, and how to read them.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct InputOptions {
+    /// A file, folder or glob, relative to the pipeline file.
+    pub path: Option<PathBuf>,
+    /// A regular expression. Files of a folder or glob whose path holds it are passed over.
+    pub exclude: Option<String>,
+    /// Our name for a column, to the file's: `{vgs: V2, ids: I3}`. `vg`, `vd`, `vb` and `vs` are terminal voltages.
+    pub columns: BTreeMap<String, String>,
+    /// A regular expression searched in each file's path. Its named groups are columns; `0p15` and `0u15` read as 0.15.
+    pub path_pattern: Option<String>,
+    /// Values for what neither a file nor its path says.
+    pub defaults: Defaults,
+    /// A CSV table of sizes, families and the like, joined on `device`.
+    pub devices: Option<PathBuf>,
+    /// Which pass of an up-and-back sweep is used.
+    pub direction: Direction,
+    /// Which measurement of a curve that was measured again is used.
+    pub retest: Retest,
+    /// The unit of temperatures up to 200, where a file does not state it.
+    pub temperature_unit: Option<TemperatureUnit>,
+}
+
+/// Values for what neither a file nor its path says.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Defaults {
+    pub lot: Option<String>,
+    pub wafer: Option<String>,
+    pub die_x: Option<i32>,
+    pub die_y: Option<i32>,
+    pub family: Option<String>,
+    pub device: Option<String>,
+    pub polarity: Option<Polarity>,
+    #[schemars(range(min = 1e-9))]
+    pub w_um: Option<f64>,
+    #[schemars(range(min = 1e-9))]
+    pub l_um: Option<f64>,
+    #[schemars(range(min = 1e-9))]
+    pub multiplier: Option<f64>,
+    pub temp_k: Option<f64>,
+    pub sweep: Option<SweepName>,
+    /// Signed as measured, like the column that it stands for.
+    pub vgs: Option<f64>,
+    /// Signed as measured, like the column that it stands for.
+    pub vds: Option<f64>,
+    /// Signed as measured, like the column that it stands for.
+    pub vbs: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum SweepName {
+    Idvg,
+    Idvd,
+    Cgc,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Direction {
+    /// The pass that was measured first.
+    #[default]
+    Forward,
+    /// The way back.
+    Reverse,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Retest {
+    First,
+    #[default]
+    Last,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum TemperatureUnit {
+    Kelvin,
+    Celsius,
+}
+
+impl InputOptions {
+    /// What is wrong with the options, as (key, message), found without reading data.
+    pub fn check(&self) -> Vec<(&'static str, String)> {
+        let mut errors = Vec::new();
+        let unknown = |name: &str| {
+            let names: Vec<&str> = Field::all().map(Field::name).collect();
+            let nearest = names.iter().min_by_key(|known| strsim::levenshtein(name, known));
+            let nearest = nearest.copied().unwrap_or_default();
+            format!("`{name}` is no column; did you mean `{nearest}`? Use {}", names.join(", "))
+        };
+        for name in self.columns.keys().filter(|name| mappable(name).is_none()) {
+            errors.push(("columns", unknown(name)));
+        }
+        for (key, text) in [("exclude", &self.exclude), ("path_pattern", &self.path_pattern)] {
+            match compile(text.as_deref()) {
+                Err(problem) => errors.push((key, problem)),
+                Ok(Some(pattern)) if key == "path_pattern" => {
+                    let groups = pattern.capture_names().flatten();
+                    let wrong = groups.filter(|name| mappable(name).is_none());
+                    errors.extend(wrong.map(|name| (key, format!("the group {}", unknown(name)))));
+                }
+                Ok(_) => {}
+            }
+        }
+        errors
+    }
+
+    /// Makes paths independent of the working directory; `base` is the pipeline's folder.
+    pub fn anchor(&mut self, base: &Path) {
+        for path in [&mut self.path, &mut self.devices].into_iter().flatten() {
+            *path = base.join(&*path);
+        }
+    }
+
+    /// Files besides the measurements whose content decides what is read.
+    pub fn side_files(&self) -> Vec<PathBuf> {
+        self.devices.iter().cloned().collect()
+    }
+}
+
+pub fn compile(pattern: Option<&str>) -> Result<Option<Regex>, String> {
+    let compiled = pattern.map(Regex::new).transpose();
+    compiled.map_err(|error| format!("not a regular expression: {error}"))
+}
