@@ -1,47 +1,97 @@
 //! Arguments, progress and exit codes.
 
+mod check;
 mod compare;
+mod demo;
 mod exit;
 mod export;
+mod grid;
 mod import;
+mod progress;
+#[cfg(test)]
+mod reference;
 mod report;
+mod run;
+mod show;
+mod signals;
+mod steps;
+mod submit;
+mod summary;
 mod synth;
 
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-use exit::{Exit, Failure};
+use exit::{Exit, Failure, Log};
 
 /// Turns wafers of MOSFET measurements into device parameters.
 #[derive(Parser)]
-#[command(name = "waferfit", version)]
+#[command(name = "waferfit", version, after_help = exit::STATUSES)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
+    /// Threads to use [default: all cores]
+    #[arg(long, global = true, value_name = "N", display_order = 100, value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+    /// The form of messages on stderr
+    #[arg(long, global = true, value_enum, display_order = 101, default_value_t)]
+    log: Log,
 }
 
 #[derive(Subcommand)]
 enum Command {
+    /// Make a small synthetic lot and run the full pipeline on it
+    Demo(demo::Args),
+    /// Run a pipeline
+    Run(run::Args),
+    /// Validate a pipeline, and show its steps and what its input holds
+    Check(check::Args),
+    /// List the steps, or describe one
+    Steps(steps::Args),
+    /// Write a synthetic lot and its true parameters
     Synth(synth::Args),
+    /// Print a run's summary, or one of its tables
+    Show(show::Args),
+    /// Write a pipeline's input as one Parquet measurement table
     Import(import::Args),
+    /// Write a run's report.html
     Report(report::Args),
+    /// Compare two runs within tolerances
     Compare(compare::Args),
+    /// Write statistical parameters and corners for a circuit simulator
     Export(export::Args),
+    /// Run a pipeline's shards as a Slurm job array, then merge them
+    Submit(submit::Args),
+    /// Join a folder's shards and run the lot-level steps
+    Merge(run::MergeArgs),
 }
 
 /// Runs the `waferfit` command on this process's arguments.
 pub fn main() -> ExitCode {
-    let outcome = match Cli::parse().command {
+    let cli = Cli::parse();
+    cli.log.install();
+    let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| execute(cli)));
+    let outcome = outcome
+        .unwrap_or_else(|_| Err(Failure::failed("a bug in waferfit stopped it; please report it")));
+    ExitCode::from(outcome.unwrap_or_else(Failure::report) as u8)
+}
+
+fn execute(cli: Cli) -> Result<Exit, Failure> {
+    let threads = cli.threads.map_or(0, usize::from);
+    rayon::ThreadPoolBuilder::new().num_threads(threads).build_global().map_err(Failure::failed)?;
+    match cli.command {
+        Command::Demo(args) => demo::execute(args),
+        Command::Run(args) => run::execute(args),
+        Command::Check(args) => check::execute(args),
+        Command::Steps(args) => steps::execute(args),
         Command::Synth(args) => synth::execute(args),
+        Command::Show(args) => show::execute(args),
         Command::Import(args) => import::execute(args),
         Command::Report(args) => report::execute(args),
         Command::Compare(args) => compare::execute(args),
         Command::Export(args) => export::execute(args),
-    };
-    let exit = outcome.unwrap_or_else(|failure| {
-        exit::say(&format!("error: {}", failure.message));
-        failure.exit
-    });
-    ExitCode::from(exit as u8)
+        Command::Submit(args) => submit::execute(args, cli.threads),
+        Command::Merge(args) => run::merge(args),
+    }
 }

@@ -1,0 +1,62 @@
+//! A bar on a terminal, and a line for each wafer otherwise.
+
+use std::io::IsTerminal;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use serde_json::json;
+
+use super::exit::{Log, log};
+use super::grid::counted;
+use crate::run::Event;
+
+pub struct Progress {
+    bar: Option<ProgressBar>,
+    wafers: AtomicUsize,
+    done: AtomicUsize,
+}
+
+impl Progress {
+    pub fn start() -> Self {
+        let bar = (std::io::stderr().is_terminal() && Log::current() == Log::Text).then(|| {
+            let template = "{spinner} {elapsed:>4} [{bar:30}] {pos}/{len} wafers  {wide_msg}";
+            let style = ProgressStyle::with_template(template)
+                .unwrap_or_else(|_| ProgressStyle::default_bar());
+            let bar = ProgressBar::no_length().with_style(style.progress_chars("=> "));
+            bar.set_message("looking at the input");
+            bar.enable_steady_tick(Duration::from_millis(120));
+            bar.with_finish(ProgressFinish::AndClear)
+        });
+        Self { bar, wafers: AtomicUsize::new(0), done: AtomicUsize::new(0) }
+    }
+
+    pub fn show(&self, event: Event) {
+        let line = match event {
+            Event::Started { files, wafers, .. } => {
+                self.wafers.store(wafers, Ordering::Relaxed);
+                format!("reading {} from {}", counted(wafers, "wafer"), counted(files, "file"))
+            }
+            Event::WaferDone { key, steps_computed, steps_reused, seconds } => {
+                let done = self.done.fetch_add(1, Ordering::Relaxed) + 1;
+                let how = match (steps_computed, steps_reused) {
+                    (0, 0) => "left out".to_owned(),
+                    (0, _) => "reused".to_owned(),
+                    _ => format!("{} in {seconds:.2} s", counted(steps_computed, "step")),
+                };
+                format!("[{done}/{}] {key}: {how}", self.wafers.load(Ordering::Relaxed))
+            }
+            Event::StepDone { .. } => String::new(),
+        };
+        let Some(bar) = &self.bar else {
+            return log(&line, json!(event));
+        };
+        bar.set_length(self.wafers.load(Ordering::Relaxed) as u64);
+        bar.set_position(self.done.load(Ordering::Relaxed) as u64);
+        bar.set_message(match event {
+            Event::Started { .. } => line,
+            Event::WaferDone { key, .. } => key.to_string(),
+            Event::StepDone { step, .. } => format!("wrote {step}"),
+        });
+    }
+}

@@ -1,0 +1,308 @@
+//! The first half of a run: leaves each wafer's results in the store, reusing those already there.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Instant;
+
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::folder::Folder;
+use super::store::Store;
+use super::{Event, Inventory, Observer, RunError, Shard, fingerprint, wafer};
+use crate::device::WaferKey;
+use crate::input::{Catalog, InputError, Stamp};
+use crate::pipeline::{self, Pipeline};
+use crate::tables::{InputRecord, Unreadable};
+
+/// Two wafers are always worked on at once, so that one's serial parts overlap the other's.
+/// More are, on more threads, while together they have no more points than this.
+const POINTS_IN_FLIGHT: u64 = 8_000_000;
+
+/// All that the second half of a run needs, besides the store.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct Computed {
+    /// Each wafer, with the fingerprint under which its results are stored.
+    pub wafers: Vec<(WaferKey, String)>,
+    pub inputs: Vec<InputRecord>,
+    pub unreadable: BTreeSet<Unreadable>,
+    pub notes: BTreeSet<String>,
+    pub inventory: Inventory,
+    /// In the order of the pipeline's steps.
+    pub effort: Vec<Effort>,
+    pub seconds: BTreeMap<String, f64>,
+}
+
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Effort {
+    pub seconds: f64,
+    pub computed: usize,
+    pub reused: usize,
+}
+
+impl Computed {
+    pub fn add(&mut self, other: Self) {
+        self.wafers.extend(other.wafers);
+        self.inputs.extend(other.inputs);
+        self.unreadable.extend(other.unreadable);
+        self.notes.extend(other.notes);
+        self.inventory.add(other.inventory);
+        self.effort.resize(self.effort.len().max(other.effort.len()), Effort::default());
+        for (total, more) in self.effort.iter_mut().zip(other.effort) {
+            total.seconds += more.seconds;
+            total.computed += more.computed;
+            total.reused += more.reused;
+        }
+        for (phase, seconds) in other.seconds {
+            *self.seconds.entry(phase).or_default() += seconds;
+        }
+    }
+
+    /// Fails where not one curve could be read.
+    pub fn check_any(&self, pipeline: &Pipeline) -> Result<(), RunError> {
+        if self.inventory.curves > 0 {
+            return Ok(());
+        }
+        let path = pipeline.input.path.clone().unwrap_or_default();
+        let files = self.unreadable.iter().take(20).map(ToString::to_string);
+        let details: String =
+            files.chain(self.notes.iter().cloned()).map(|line| format!("\n  {line}")).collect();
+        Err(RunError::Failed(format!(
+            "no measurements could be read from {}{details}",
+            path.display()
+        )))
+    }
+}
+
+/// What reading a wafer's files gave. It is stored, so that an unchanged wafer is not read again.
+#[derive(Serialize, Deserialize)]
+struct WaferRecord {
+    fingerprint: String,
+    inventory: Inventory,
+    notes: Vec<String>,
+}
+
+impl From<&InputError> for Unreadable {
+    fn from(error: &InputError) -> Self {
+        Self { path: error.path.display().to_string(), error: error.problem.clone() }
+    }
+}
+
+pub fn survey(pipeline: &Pipeline, out: Option<&Path>) -> Result<Catalog, RunError> {
+    if pipeline.input.path.is_none() {
+        return Err(RunError::Usage(
+            "the pipeline has no `input.path`; add one, or pass --input".into(),
+        ));
+    }
+    Catalog::survey(&pipeline.input, out.map(pipeline::absolute).as_deref())
+        .map_err(|error| RunError::Failed(error.to_string()))
+}
+
+/// Calls `work` on each wafer, a few at a time, and sums what it gives. Stops at the first error.
+fn each_wafer(
+    catalog: &Catalog,
+    wafers: &[usize],
+    work: impl Fn(usize) -> Result<Computed, RunError> + Sync,
+) -> Result<Computed, RunError> {
+    let largest = wafers.iter().map(|&wafer| catalog.wafers[wafer].points).max();
+    let lanes = (POINTS_IN_FLIGHT / largest.unwrap_or(1).max(1)).max(2);
+    let next = AtomicUsize::new(0);
+    // A thread without a lane, or at the end of its lane, helps with the work inside other wafers.
+    let sums = rayon::broadcast(|thread| {
+        let mut sum = Computed::default();
+        while (thread.index() as u64) < lanes
+            && let Some(&wafer) = wafers.get(next.fetch_add(1, Ordering::Relaxed))
+        {
+            sum.add(work(wafer).inspect_err(|_| next.store(wafers.len(), Ordering::Relaxed))?);
+        }
+        Ok::<_, RunError>(sum)
+    });
+    let mut total = Computed {
+        unreadable: catalog.unreadable.iter().map(Unreadable::from).collect(),
+        notes: catalog.notes.iter().cloned().collect(),
+        ..Computed::default()
+    };
+    for sum in sums {
+        total.add(sum?);
+    }
+    Ok(total)
+}
+
+/// Reads the input without running a step. Also says, for each step, whether its `select` matches.
+pub fn inspect(pipeline: &Pipeline) -> Result<(Computed, Vec<bool>), RunError> {
+    let mut catalog = survey(pipeline, None)?;
+    let all: Vec<usize> = (0..catalog.wafers.len()).collect();
+    let temporary = std::env::temp_dir();
+    let scratch = tempfile::tempdir().map_err(RunError::at("write to", &temporary))?;
+    catalog.prepare(&all, scratch.path()).map_err(RunError::at("write to", &temporary))?;
+    let matches: Vec<AtomicUsize> = pipeline.steps.iter().map(|_| AtomicUsize::new(0)).collect();
+    let found = each_wafer(&catalog, &all, |index| {
+        let loaded = catalog.load(index);
+        for (step, count) in pipeline.steps.iter().zip(&matches) {
+            count.fetch_add(wafer::matches(step, &loaded.wafer).into(), Ordering::Relaxed);
+        }
+        Ok(Computed {
+            inventory: Inventory::of(&loaded.wafer),
+            wafers: vec![(loaded.wafer.key, String::new())],
+            unreadable: loaded.unreadable.iter().map(Unreadable::from).collect(),
+            notes: loaded.notes.into_iter().collect(),
+            ..Computed::default()
+        })
+    })?;
+    found.check_any(pipeline)?;
+    Ok((found, matches.into_iter().map(|count| count.into_inner() > 0).collect()))
+}
+
+pub fn compute(
+    pipeline: &Pipeline,
+    mut catalog: Catalog,
+    shard: Shard,
+    folder: &Folder,
+    store: &Store,
+    observer: Observer,
+) -> Result<Computed, RunError> {
+    let started = Instant::now();
+    let share: Vec<usize> = (0..catalog.wafers.len()).filter(|&wafer| shard.takes(wafer)).collect();
+    let entries = || share.iter().map(|&wafer| &catalog.wafers[wafer]);
+    let files: BTreeSet<usize> = entries().flat_map(|entry| entry.files.iter().copied()).collect();
+    let points = entries().map(|entry| entry.points).sum();
+    observer(Event::Started { files: files.len(), wafers: share.len(), points });
+
+    let hashes = files
+        .par_iter()
+        .filter_map(|&file| Some((file, fingerprint::file(&catalog.files[file]).ok()?)));
+    let hashes: BTreeMap<usize, InputRecord> = hashes.collect();
+    let side_files = fingerprint::side_files(pipeline)?;
+    let mut wafers_in_file = vec![0; catalog.files.len()];
+    catalog
+        .wafers
+        .iter()
+        .flat_map(|entry| &entry.files)
+        .for_each(|&file| wafers_in_file[file] += 1);
+    let worker = Worker {
+        pipeline,
+        store,
+        reader: fingerprint::reader(pipeline, &side_files),
+        steps: fingerprint::steps(pipeline),
+        hashes,
+        wafers_in_file,
+    };
+    let hashed = started.elapsed().as_secs_f64();
+
+    let cached = |&wafer: &usize| Some((wafer, worker.cached(&catalog, wafer)?));
+    let cached: BTreeMap<usize, WaferRecord> = share.par_iter().filter_map(cached).collect();
+    let stale: Vec<usize> =
+        share.iter().copied().filter(|wafer| !cached.contains_key(wafer)).collect();
+    catalog
+        .prepare(&stale, folder.scratch())
+        .map_err(RunError::at("spill to", folder.scratch()))?;
+
+    let mut total = each_wafer(&catalog, &share, |wafer| {
+        let (started, key) = (Instant::now(), &catalog.wafers[wafer].key);
+        let done = match cached.get(&wafer) {
+            Some(record) => worker.summary(key, record, &[]),
+            None => worker.work(&catalog, wafer)?,
+        };
+        observer(Event::WaferDone {
+            key,
+            steps_computed: done.effort.iter().map(|effort| effort.computed).sum(),
+            steps_reused: done.effort.iter().map(|effort| effort.reused).sum(),
+            seconds: started.elapsed().as_secs_f64(),
+        });
+        Ok(done)
+    })?;
+    total.inputs = worker.hashes.into_values().chain(side_files).collect();
+    total.seconds.insert("hash".into(), hashed);
+    total.seconds.insert("wafers".into(), started.elapsed().as_secs_f64() - hashed);
+    Ok(total)
+}
+
+struct Worker<'a> {
+    pipeline: &'a Pipeline,
+    store: &'a Store,
+    /// The fingerprint of the input options.
+    reader: String,
+    /// The fingerprint of each step.
+    steps: Vec<String>,
+    /// By index into the catalog's files. A file that could not be hashed is absent.
+    hashes: BTreeMap<usize, InputRecord>,
+    wafers_in_file: Vec<usize>,
+}
+
+impl Worker<'_> {
+    fn source(&self, catalog: &Catalog, wafer: usize) -> Option<String> {
+        let entry = &catalog.wafers[wafer];
+        let files: Vec<_> =
+            entry.files.iter().map(|file| self.hashes.get(file)).collect::<Option<_>>()?;
+        Some(fingerprint::source(&self.reader, &entry.key, &files))
+    }
+
+    /// The wafer's record, if all its results are stored and whole.
+    fn cached(&self, catalog: &Catalog, wafer: usize) -> Option<WaferRecord> {
+        let source = self.source(catalog, wafer).filter(|_| self.store.reuse)?;
+        let record: WaferRecord = self.store.record(&source)?;
+        let whole = fingerprint::results(self.pipeline, &self.steps, &record.fingerprint)
+            .all(|key| self.store.holds(&key));
+        (whole && changed_files(catalog, wafer).is_empty()).then_some(record)
+    }
+
+    fn work(&self, catalog: &Catalog, index: usize) -> Result<Computed, RunError> {
+        let (entry, loaded) = (&catalog.wafers[index], catalog.load(index));
+        let changed = changed_files(catalog, index);
+        if !changed.is_empty() {
+            return Ok(Computed { unreadable: changed, ..Computed::default() });
+        }
+        // A read error may pass, so what was read in spite of one is not stored as the files' content.
+        let source = self.source(catalog, index).filter(|_| loaded.unreadable.is_empty());
+        // A file with several wafers changes when one is added; the others are then known by their curves.
+        let shares_a_file = entry.files.iter().any(|&file| self.wafers_in_file[file] > 1);
+        let own_source = source.clone().filter(|_| !shares_a_file);
+        let record = WaferRecord {
+            fingerprint: own_source.unwrap_or_else(|| fingerprint::content(&loaded.wafer)),
+            inventory: Inventory::of(&loaded.wafer),
+            notes: loaded.notes,
+        };
+        if let Some(source) = source {
+            self.store.put_record(&source, &record)?;
+        }
+        let keys: Vec<String> =
+            self.steps.iter().map(|step| fingerprint::result(&record.fingerprint, step)).collect();
+        let stored =
+            keys.iter().map(|key| self.store.reuse.then(|| self.store.result(key)).flatten());
+        let save = |step: usize, result: &_| self.store.put_result(&keys[step], result);
+        let seconds = wafer::run_steps(self.pipeline, &loaded.wafer, stored.collect(), &save)?;
+        let unreadable = loaded.unreadable.iter().map(Unreadable::from).collect();
+        Ok(Computed { unreadable, ..self.summary(&entry.key, &record, &seconds) })
+    }
+
+    /// `seconds` has the time of each step that was computed.
+    fn summary(&self, key: &WaferKey, record: &WaferRecord, seconds: &[Option<f64>]) -> Computed {
+        let effort =
+            self.pipeline.steps.iter().enumerate().map(|(index, step)| match seconds.get(index) {
+                Some(&Some(seconds)) => Effort { seconds, computed: 1, reused: 0 },
+                _ => Effort { reused: step.runs_on_each_wafer().into(), ..Effort::default() },
+            });
+        Computed {
+            wafers: vec![(key.clone(), record.fingerprint.clone())],
+            notes: record.notes.iter().cloned().collect(),
+            inventory: record.inventory.clone(),
+            effort: effort.collect(),
+            ..Computed::default()
+        }
+    }
+}
+
+/// The wafer's files that are not as the survey found them.
+fn changed_files(catalog: &Catalog, wafer: usize) -> BTreeSet<Unreadable> {
+    let files = catalog.wafers[wafer].files.iter();
+    let changed = files.filter(|&&file| Stamp::of(&catalog.files[file]) != catalog.stamps[file]);
+    let report = |&file: &usize| Unreadable {
+        path: catalog.files[file].display().to_string(),
+        error: format!(
+            "changed while it was read, so {} is left out; run again once it is complete",
+            catalog.wafers[wafer].key
+        ),
+    };
+    changed.map(report).collect()
+}

@@ -1,0 +1,170 @@
+//! Results by wafer and step, on disk: the cache, and the way that shards hand over their work.
+//!
+//! An entry is a series of length-prefixed parts and a checksum. It appears by rename and is never
+//! synced: one that a crash or anything else damaged fails its checksum, and counts as absent.
+
+use std::collections::HashSet;
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
+use std::path::PathBuf;
+use std::sync::{Mutex, PoisonError};
+use std::time::SystemTime;
+
+use arrow_buffer::Buffer;
+use arrow_ipc::reader::StreamDecoder;
+use arrow_ipc::writer::StreamWriter;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use xxhash_rust::xxh3::Xxh3;
+
+use super::RunError;
+use super::folder::Folder;
+use crate::device::Subject;
+use crate::tables::WaferTable;
+
+/// Parts start on multiples of this, so that Arrow can use them in place.
+const ALIGNMENT: usize = 16;
+
+/// One step's results on one wafer.
+#[derive(Clone)]
+pub struct StepResult {
+    /// Whether `select` matched any curve.
+    pub matched: bool,
+    pub tables: Vec<WaferTable>,
+}
+
+pub struct Store {
+    dir: PathBuf,
+    drafts: PathBuf,
+    /// Whether entries of earlier runs may be used.
+    pub reuse: bool,
+    used: Mutex<HashSet<String>>,
+}
+
+impl Store {
+    pub fn open(folder: &Folder, dir: PathBuf, reuse: bool) -> Result<Self, RunError> {
+        fs::create_dir_all(&dir).map_err(RunError::at("create", &dir))?;
+        Ok(Self { drafts: folder.scratch().to_owned(), reuse, ..Self::read_only(dir) })
+    }
+
+    pub fn read_only(dir: PathBuf) -> Self {
+        Self { dir, drafts: PathBuf::new(), reuse: true, used: Mutex::default() }
+    }
+
+    pub fn keep(&self, key: &str) {
+        self.used.lock().unwrap_or_else(PoisonError::into_inner).insert(key.to_owned());
+    }
+
+    fn put(&self, key: &str, parts: &[Vec<u8>]) -> Result<(), RunError> {
+        let (draft, path) = (self.drafts.join(key), self.dir.join(key));
+        let write = || -> io::Result<()> {
+            let (mut file, mut checksum) = (BufWriter::new(File::create(&draft)?), Xxh3::new());
+            checksum.update(key.as_bytes());
+            for part in parts {
+                let padding = part.len().next_multiple_of(ALIGNMENT) - part.len();
+                for bytes in
+                    [&(part.len() as u128).to_le_bytes(), &part[..], &[0; ALIGNMENT][..padding]]
+                {
+                    checksum.update(bytes);
+                    file.write_all(bytes)?;
+                }
+            }
+            file.write_all(&checksum.digest128().to_le_bytes())?;
+            file.flush()?;
+            fs::rename(&draft, &path)
+        };
+        self.keep(key);
+        write().map_err(RunError::at("write", &path))
+    }
+
+    fn get(&self, key: &str) -> Option<Vec<Buffer>> {
+        let bytes = Buffer::from_vec(fs::read(self.dir.join(key)).ok()?);
+        let (body, stated) = bytes.split_last_chunk::<16>()?;
+        let mut checksum = Xxh3::new();
+        checksum.update(key.as_bytes());
+        checksum.update(body);
+        if checksum.digest128().to_le_bytes() != *stated {
+            return None;
+        }
+        let (mut parts, mut at) = (Vec::new(), 0);
+        while let Some((length, rest)) = body.get(at..)?.split_first_chunk::<ALIGNMENT>() {
+            let length = usize::try_from(u128::from_le_bytes(*length))
+                .ok()
+                .filter(|&length| length <= rest.len())?;
+            parts.push(bytes.slice_with_length(at + ALIGNMENT, length));
+            at += ALIGNMENT + length.next_multiple_of(ALIGNMENT);
+        }
+        self.keep(key);
+        Some(parts)
+    }
+
+    pub fn holds(&self, key: &str) -> bool {
+        self.get(key).is_some()
+    }
+
+    pub fn put_record(&self, key: &str, record: &impl Serialize) -> Result<(), RunError> {
+        self.put(key, &[serde_json::to_vec(record).map_err(RunError::at("write", &self.dir))?])
+    }
+
+    pub fn record<T: DeserializeOwned>(&self, key: &str) -> Option<T> {
+        serde_json::from_slice(self.get(key)?.first()?).ok()
+    }
+
+    pub fn put_result(&self, key: &str, result: &StepResult) -> Result<(), RunError> {
+        let mut parts = vec![vec![u8::from(result.matched)]];
+        for WaferTable { batch, subjects } in &result.tables {
+            let encode = || {
+                let bytes = Vec::with_capacity(batch.get_array_memory_size() + 8192);
+                let mut writer = StreamWriter::try_new(bytes, batch.schema_ref())?;
+                writer.write(batch)?;
+                writer.into_inner()
+            };
+            parts.push(encode().map_err(RunError::at("write", &self.dir))?);
+            let numbers = subjects.iter().flat_map(|subject| [subject.device, subject.curve]);
+            parts.push(numbers.flat_map(u32::to_le_bytes).collect());
+        }
+        self.put(key, &parts)
+    }
+
+    pub fn result(&self, key: &str) -> Option<StepResult> {
+        let parts = self.get(key)?;
+        let (matched, tables) = parts.split_first()?;
+        let table = |[batch, subjects]: &[Buffer; 2]| {
+            let batch = StreamDecoder::new().decode(&mut batch.clone()).ok()??;
+            let numbers = subjects.as_chunks::<4>().0.as_chunks::<2>().0.iter();
+            let subjects = numbers.map(|&[device, curve]| Subject {
+                device: u32::from_le_bytes(device),
+                curve: u32::from_le_bytes(curve),
+            });
+            Some(WaferTable { batch, subjects: subjects.collect() })
+        };
+        let tables = tables.as_chunks::<2>().0.iter().map(table).collect::<Option<_>>()?;
+        Some(StepResult { matched: matched.first() == Some(&1), tables })
+    }
+
+    /// Keeps what this run used, and as many bytes again of the most recently used other entries,
+    /// so that going back to the previous options is quick. A failure only leaves the cache larger.
+    pub fn evict(&self) {
+        let used = self.used.lock().unwrap_or_else(PoisonError::into_inner);
+        let (mut allowance, mut others, now) = (0, Vec::new(), SystemTime::now());
+        for entry in fs::read_dir(&self.dir).into_iter().flatten().flatten() {
+            let (Ok(file), Ok(name)) = (entry.metadata(), entry.file_name().into_string()) else {
+                continue;
+            };
+            if used.contains(&name) {
+                allowance += file.len();
+                let _ = File::open(entry.path()).and_then(|file| file.set_modified(now));
+            } else if name.len() == 32 && name.bytes().all(|byte| byte.is_ascii_hexdigit()) {
+                others.push((file.modified().unwrap_or(now), entry.path(), file.len()));
+            }
+        }
+        others.sort();
+        let mut kept = 0;
+        for (_, path, bytes) in others.into_iter().rev() {
+            kept += bytes;
+            if kept > allowance {
+                let _ = fs::remove_file(path);
+            }
+        }
+    }
+}

@@ -1,0 +1,102 @@
+//! Runs the steps on one wafer.
+
+use std::time::Instant;
+
+use rayon::prelude::*;
+
+use super::RunError;
+use super::store::StepResult;
+use crate::device::Wafer;
+use crate::pipeline::{Pipeline, PlannedStep};
+use crate::steps::curve::run_together;
+use crate::steps::{Context, Entry, Needed, Work};
+use crate::tables::Rows;
+
+/// Is given each step's index and result as soon as there is one.
+pub type Save<'a> = &'a (dyn Fn(usize, &StepResult) -> Result<(), RunError> + Sync);
+
+/// Computes the steps whose result is `None`. Returns the seconds that each of them took.
+pub fn run_steps(
+    pipeline: &Pipeline,
+    wafer: &Wafer,
+    mut results: Vec<Option<StepResult>>,
+    save: Save,
+) -> Result<Vec<Option<f64>>, RunError> {
+    let mut seconds = vec![None; results.len()];
+    let conclude = |index: usize, rows: Vec<Rows>, spent: f64| {
+        let result = finish(&pipeline.steps[index], rows, wafer)?;
+        save(index, &result)?;
+        Ok::<_, RunError>((index, result, spent))
+    };
+
+    let missing = pipeline.steps.iter().enumerate().filter(|(index, _)| results[*index].is_none());
+    let (indices, per_curve): (Vec<usize>, Vec<_>) = missing
+        .filter_map(|(index, step)| match &step.work {
+            Work::Curve(work) => Some((index, (&**work, &step.select))),
+            _ => None,
+        })
+        .unzip();
+    let rows = run_together(&per_curve, wafer, &pipeline.families);
+    let mut done: Vec<_> = (indices.into_par_iter().zip(rows))
+        .map(|(index, (rows, spent))| conclude(index, vec![rows], spent.as_secs_f64()))
+        .collect::<Result<_, _>>()?;
+
+    // Steps whose needs are met run side by side, so that even a single die fills the cores.
+    loop {
+        for (index, result, spent) in done {
+            (results[index], seconds[index]) = (Some(result), Some(spent));
+        }
+        let ready =
+            pipeline.steps.iter().enumerate().filter_map(|(index, step)| match &step.work {
+                Work::Wafer(work) if results[index].is_none() => {
+                    Some((index, work, context(pipeline, step, wafer, &results)?))
+                }
+                _ => None,
+            });
+        done = (ready.collect::<Vec<_>>().into_par_iter())
+            .map(|(index, work, context)| {
+                let started = Instant::now();
+                let rows = work.run(&context);
+                conclude(index, rows, started.elapsed().as_secs_f64())
+            })
+            .collect::<Result<_, _>>()?;
+        if done.is_empty() {
+            return Ok(seconds);
+        }
+    }
+}
+
+/// `None` until all that the step needs is there.
+fn context<'a>(
+    pipeline: &'a Pipeline,
+    step: &'a PlannedStep,
+    wafer: &'a Wafer,
+    results: &'a [Option<StepResult>],
+) -> Option<Context<'a>> {
+    let needed = |&(name, index): &(&'static str, usize)| {
+        let PlannedStep { id, entry, options, .. } = &pipeline.steps[index];
+        let tables = &results[index].as_ref()?.tables;
+        Some(Needed { name, id, uses: entry.name, options, specs: &entry.tables, tables, wafer })
+    };
+    let needs = step.needs.iter().map(needed).collect::<Option<_>>()?;
+    Some(Context { wafer, select: &step.select, families: &pipeline.families, needs })
+}
+
+fn finish(step: &PlannedStep, rows: Vec<Rows>, wafer: &Wafer) -> Result<StepResult, RunError> {
+    debug_assert_eq!(rows.len(), step.entry.tables.len(), "tables of `{}`", step.entry.name);
+    if cfg!(debug_assertions) {
+        let listed = [step.entry.reasons(), Entry::common_reasons()].concat();
+        let unlisted = rows.iter().flat_map(Rows::reasons).find(|reason| !listed.contains(reason));
+        assert_eq!(unlisted, None, "a reason that `{}` does not list", step.entry.name);
+    }
+    let tables =
+        rows.into_iter().zip(&step.entry.tables).map(|(rows, spec)| rows.finish(spec, wafer));
+    let tables = tables.collect::<Result<_, _>>().map_err(|error| {
+        RunError::Failed(format!("step `{}` on {}: {error}", step.id, wafer.key))
+    })?;
+    Ok(StepResult { matched: matches(step, wafer), tables })
+}
+
+pub fn matches(step: &PlannedStep, wafer: &Wafer) -> bool {
+    (0..wafer.devices().len()).any(|device| step.select.curves(wafer, device).next().is_some())
+}
