@@ -5,6 +5,8 @@
 mod compact_model;
 mod curve_methods;
 mod inputs;
+mod layers;
 mod length_methods;
 mod lot_analytics;
+mod running;
 mod support;
