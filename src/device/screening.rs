@@ -14,6 +14,8 @@ pub struct Screening {
     pub noise_floor: f64,
     /// Noise that is proportional to the current: rms, as a fraction.
     pub noise_relative: f64,
+    /// The steady current of the device when off, from leakage or an offset; 0 if none is seen.
+    pub off_current: f64,
     /// Why no method may use this curve.
     pub fault: Option<Reason>,
     /// Why whatever comes from this curve is `suspect`.
@@ -21,8 +23,15 @@ pub struct Screening {
 }
 
 impl Screening {
+    /// The variance of a point whose value is `y`.
+    #[inline(always)]
+    pub fn variance_at(&self, y: f64) -> f64 {
+        let proportional = self.noise_relative * y;
+        self.noise_floor * self.noise_floor + proportional * proportional
+    }
+
     /// The rms noise of a point whose value is `y`.
     pub fn noise_at(&self, y: f64) -> f64 {
-        (self.noise_floor.powi(2) + (self.noise_relative * y).powi(2)).sqrt()
+        self.variance_at(y).sqrt()
     }
 }

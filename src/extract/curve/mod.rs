@@ -1,12 +1,20 @@
 //! Methods that work on one curve or one device.
 
+pub mod acm;
+pub mod constant_current;
+pub mod degradation;
+pub mod figures;
+pub mod gm_over_id;
+pub mod lcdo;
+pub mod mobility;
+pub mod pec;
+pub mod regime;
 pub mod screen;
+pub mod tangent;
+#[cfg(test)]
+mod tests;
+pub mod trace;
+mod workspace;
+pub mod y_function;
 
-/// Buffers and derivatives that the methods share while they work on one curve.
-#[derive(Default)]
-pub struct Workspace {}
-
-impl Workspace {
-    /// Forgets the previous curve.
-    pub fn begin(&mut self) {}
-}
+pub use workspace::Workspace;

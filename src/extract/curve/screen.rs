@@ -1,23 +1,137 @@
-//! Finds bad points and dead devices.
+//! Finds bad points and dead devices. `docs/screening.md` gives the rules.
 
-use crate::device::{Device, reasons};
+mod compliance;
+mod health;
+mod noise;
+mod spikes;
+
+use self::noise::Roughness;
+use crate::device::{Curve, CurveHead, Device, DeviceKey, Graded, Sweep, reasons, same_bias};
+use crate::numeric::signal::Stencil;
 
 reasons! {
     /// The sweep has too few usable points.
     TOO_FEW_POINTS = "too_few_points";
+    /// The drain bias is zero, or has the wrong sign for the device's polarity.
+    NO_DRAIN_BIAS = "no_drain_bias";
+    /// The current flows against the drain bias. Check which terminal's current was stored.
+    REVERSED_CURRENT = "reversed_current";
+    /// No curve of the device carries a current: an open, or a probe that missed its pad.
+    OPEN = "open";
+    /// The device conducts, and its gate has no control.
+    SHORT = "short";
+    /// The current stays in the noise or in weak inversion throughout the sweep.
+    NEVER_ON = "never_on";
+    /// The current never falls below a tenth of its largest value.
+    NEVER_OFF = "never_off";
+    /// A steady off-current, from leakage or an offset, is more than 0.3 % of the on-current.
+    LEAKING = "leaking";
+    /// Noise is more than 5 % of the current, or the floor is more than 2 % of the on-current.
+    NOISY = "noisy";
+    /// The curve has jumps or dips that are neither noise nor single spikes, as from a poor contact.
+    ERRATIC = "erratic";
+    /// This curve passed, but others show that its device is shorted, leaking or erratic.
+    BAD_DEVICE = "bad_device";
+}
+
+/// Adds the screening's doubt to a result. It comes first, being the likely cause of any other.
+pub fn screened<T>(result: Graded<T>, curve: &Curve) -> Graded<T> {
+    Graded { doubt: curve.screening.doubt.or(result.doubt), ..result }
+}
+
+/// A curve's points, which only ever become fewer.
+struct Points<'a> {
+    x: &'a mut [f64],
+    y: &'a mut [f64],
+}
+
+impl Points<'_> {
+    fn len(&self) -> usize {
+        self.y.len()
+    }
+
+    /// Keeps the first `count` points, and says how many that left out.
+    fn truncate(&mut self, count: usize) -> u32 {
+        let dropped = self.len() - count;
+        self.x = &mut std::mem::take(&mut self.x)[..count];
+        self.y = &mut std::mem::take(&mut self.y)[..count];
+        dropped as u32
+    }
+
+    /// Leaves out the points for which `bad(index, x, y)` holds, and counts them.
+    fn remove(&mut self, bad: impl Fn(usize, f64, f64) -> bool) -> u32 {
+        let mut kept = 0;
+        for index in 0..self.len() {
+            (self.x[kept], self.y[kept]) = (self.x[index], self.y[index]);
+            kept += usize::from(!bad(index, self.x[index], self.y[index]));
+        }
+        self.truncate(kept)
+    }
 }
 
 /// Screens devices one after another, reusing its buffers.
 #[derive(Default)]
-pub struct Screener {}
+pub struct Screener {
+    roughness: Roughness,
+    /// The currents at which the device's curves went flat, with each curve's gate bias if it is held.
+    limits: Vec<(f64, Option<f64>)>,
+}
 
 impl Screener {
     /// Drops bad points from each curve, shrinking its range, and fills in its `Screening`.
     pub fn screen(&mut self, device: &mut Device) {
-        for (head, points) in &mut device.curves {
-            if points.len() < 4 {
-                head.screening.fault = Some(TOO_FEW_POINTS);
+        compliance::flat_levels(device, &mut self.limits);
+        for (head, range) in &mut device.curves {
+            let mut points =
+                Points { x: &mut device.x[range.clone()], y: &mut device.y[range.clone()] };
+            self.screen_curve(&device.key, head, &mut points);
+            range.end = range.start + points.len();
+        }
+        health::judge_device(device);
+    }
+
+    fn screen_curve(&mut self, key: &DeviceKey, head: &mut CurveHead, points: &mut Points) {
+        let measured = points.len();
+        let starts_at_zero = points.y.first() == Some(&0.0);
+        if points.y.iter().fold(false, |any, &y| any | (y == 0.0)) {
+            // An output curve rightly passes through zero.
+            let is_origin = |x| head.sweep == Sweep::IdVd && same_bias(x, 0.0);
+            head.screening.zeros = points.remove(|_, x, y| y == 0.0 && !is_origin(x));
+        }
+        let rough = &mut self.roughness;
+        let mut spikes_allowed = (measured / 20).clamp(2, 8);
+        while points.len() >= Stencil::MIN_SAMPLES {
+            let mut usable = compliance::exact_start(head, points, &self.limits);
+            if usable.is_none() {
+                rough.measure(head, points);
+                usable = compliance::noisy_start(head, points);
             }
+            // A limit is looked for again only after a spike is gone, which bounds this loop.
+            if let Some(count) = usable.filter(|_| head.screening.compliance == 0) {
+                head.screening.compliance = points.truncate(count);
+                continue;
+            } else if usable.is_some() {
+                rough.measure(head, points);
+            }
+            match spikes::worst(rough, &head.screening, points) {
+                Some(spike) if spikes_allowed > 0 => {
+                    head.screening.spikes += points.remove(|index, _, _| index == spike);
+                    spikes_allowed -= 1;
+                }
+                _ => break,
+            }
+        }
+        head.screening.fault = match points.len() {
+            Stencil::MIN_SAMPLES.. => None,
+            _ if measured < Stencil::MIN_SAMPLES || head.screening.compliance > 0 => {
+                Some(TOO_FEW_POINTS)
+            }
+            0 | 1 if head.screening.spikes == 0 => Some(OPEN),
+            _ if starts_at_zero && head.sweep == Sweep::IdVg => Some(NEVER_ON),
+            _ => Some(TOO_FEW_POINTS),
+        };
+        if head.screening.fault.is_none() && head.sweep == Sweep::IdVg {
+            health::judge_transfer(key, head, points, rough, starts_at_zero);
         }
     }
 }

@@ -1,5 +1,10 @@
 //! Steps that work on one curve or one device.
 
+mod constant_current;
+mod degradation;
+mod gm_over_id;
+mod rows;
+mod tangent;
 mod together;
 
 pub use together::{AnyCurveStep, CurveStep, run_together};
@@ -7,5 +12,15 @@ pub use together::{AnyCurveStep, CurveStep, run_together};
 use super::Entry;
 
 pub fn entries() -> Vec<Entry> {
-    vec![]
+    vec![
+        Entry::curve::<tangent::MaxGm>(),
+        Entry::curve::<constant_current::ConstantCurrent>(),
+        Entry::curve::<tangent::SqrtId>(),
+        Entry::curve::<tangent::GmSlope>(),
+        Entry::curve::<tangent::SecondDerivative>(),
+        Entry::curve::<degradation::Lcdo>(),
+        Entry::curve::<degradation::YFunction>(),
+        Entry::curve::<gm_over_id::GmOverId>(),
+        Entry::curve::<gm_over_id::GmOverIdPeak>(),
+    ]
 }

@@ -3,22 +3,47 @@
 use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
+use schemars::JsonSchema;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
-use crate::device::{Curve, Families, Outcome, Process, Sweep, Wafer};
+use crate::device::{Curve, Families, Outcome, Process, Reason, Sweep, Wafer};
 use crate::extract::curve::Workspace;
-use crate::steps::Select;
-use crate::tables::{Row, Rows};
+use crate::extract::curve::regime::{LEAST_VDS, Regime};
+use crate::extract::curve::screen::screened;
+use crate::steps::{OptionError, Product, Select, Step};
+use crate::tables::{Row, Rows, Scope, TableSpec};
 
-/// A step with one row for each Id-Vg curve.
+/// A step that gives a threshold for each Id-Vg curve.
 pub trait CurveStep: Send + Sync {
+    /// What a pipeline writes after `uses`.
+    const USES: &'static str;
+    /// The curves that the step takes when `select` does not name a `vds`; `None` is both kinds.
+    const REGIME: Option<Regime>;
+    const OWN_REASONS: &'static [&'static [Reason]];
     type Row: Row;
-
-    /// Whether the step takes this curve when `select` does not name a `vds`.
-    fn suits(&self, curve: &Curve) -> bool;
 
     /// Never called on a curve that the screening found dead.
     fn extract(&self, curve: &Curve, process: &Process, work: &mut Workspace)
     -> Outcome<Self::Row>;
+
+    fn check_options(&self) -> Vec<OptionError> {
+        Vec::new()
+    }
+}
+
+impl<S: CurveStep + Default + Serialize + DeserializeOwned + JsonSchema + 'static> Step for S {
+    const NAME: &'static str = S::USES;
+    const PROVIDES: &'static [Product] = &[Product::Threshold];
+    const REASONS: &'static [&'static [Reason]] = S::OWN_REASONS;
+
+    fn tables() -> Vec<TableSpec> {
+        vec![TableSpec::main::<S::Row>(Scope::Curve)]
+    }
+
+    fn check(&self) -> Vec<OptionError> {
+        self.check_options()
+    }
 }
 
 /// A [`CurveStep`] without its row type.
@@ -34,7 +59,11 @@ impl<S: CurveStep> AnyCurveStep for S {
     }
 
     fn takes(&self, curve: &Curve, select: &Select) -> bool {
-        curve.sweep == Sweep::IdVg && (select.vds.is_some() || self.suits(curve))
+        let suits = || {
+            curve.bias.vds.abs() >= LEAST_VDS
+                && S::REGIME.is_none_or(|regime| regime == Regime::of(curve))
+        };
+        curve.sweep == Sweep::IdVg && (select.vds.is_some() || suits())
     }
 
     fn append(&self, curve: &Curve, process: &Process, work: &mut Workspace, rows: &mut Rows) {
@@ -42,7 +71,7 @@ impl<S: CurveStep> AnyCurveStep for S {
             Some(fault) => Err(fault),
             None => self.extract(curve, process, work),
         };
-        rows.push(curve.subject, outcome.map(|row| row.doubted(curve.screening.doubt)));
+        rows.push(curve.subject, outcome.map(|row| screened(row, curve)));
     }
 }
 

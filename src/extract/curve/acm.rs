@@ -1,0 +1,110 @@
+//! Relations of the ACM charge model. `drain` is Vds/φt, and charges are normalised.
+
+use crate::numeric::special::wright_omega;
+
+/// The source charge at the peak of −d(gm/Id)/dVg, when Vds is zero.
+pub const PEAK_CHARGE: f64 = 0.5;
+
+/// (Vp − Vx)/φt at a terminal with this charge.
+fn potential(charge: f64) -> f64 {
+    charge - 1.0 + libm::log(charge)
+}
+
+fn drain_charge(source: f64, drain: f64) -> f64 {
+    wright_omega(potential(source) + 1.0 - drain)
+}
+
+/// gm/Id as a fraction of its plateau, where the source charge is `charge`.
+pub fn fraction(charge: f64, drain: f64) -> f64 {
+    2.0 / (2.0 + charge + drain_charge(charge, drain))
+}
+
+/// How far the drain bias moves the peak of −d(gm/Id)/dVg, in units of n·φt. Keeps its last answer.
+#[derive(Default)]
+pub struct PeakShift {
+    drain: f64,
+    shift: f64,
+}
+
+impl PeakShift {
+    pub fn at(&mut self, drain: f64) -> f64 {
+        if drain != self.drain {
+            *self = Self { drain, shift: if drain == 0.0 { 0.0 } else { peak_shift(drain) } };
+        }
+        self.shift
+    }
+}
+
+/// The peak is that of A/B², with A = Σ q/(1 + q) and B = 2 + Σ q, so there A′·B = 2·A².
+fn peak_shift(drain: f64) -> f64 {
+    let imbalance = |source: f64| {
+        let (mut a, mut a_slope, mut b) = (0.0, 0.0, 2.0);
+        for charge in [source, drain_charge(source, drain)] {
+            let share = 1.0 / (1.0 + charge);
+            a += charge * share;
+            a_slope += charge * share * share * share;
+            b += charge;
+        }
+        a_slope * b / (a * a) - 2.0
+    };
+    let (mut previous, mut source) = (PEAK_CHARGE, 0.7);
+    let mut before = imbalance(previous);
+    for _ in 0..20 {
+        let now = imbalance(source);
+        if now.abs() < 1e-9 || now == before {
+            break;
+        }
+        (previous, source, before) =
+            (source, source - now * (source - previous) / (now - before), now);
+    }
+    potential(source) - potential(PEAK_CHARGE)
+}
+
+/// Rudenko's closed form for the same shift.
+pub fn rudenko_shift(drain: f64) -> f64 {
+    let root = (1.0 + 16.0 / (1.0 + libm::exp(-2.0 * drain / 3.0))).sqrt();
+    libm::log(0.5 * (root - 1.0)) + 0.25 * (root - 3.0)
+}
+
+/// How far the threshold at `charge` lies above the classical one, in units of φt. Needs n > 1.
+pub fn above_classical(charge: f64, n: f64) -> Option<f64> {
+    (n > 1.0).then(|| 1.0 + n * (libm::log(charge * n / (n - 1.0)) + charge - 1.0))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::device::thermal_voltage;
+
+    #[test]
+    fn corrections_match_figures_worked_out_separately() {
+        let (n, phi_t) = (1.177, thermal_voltage(300.15));
+        for (vds, at_one, at_half, exact_mv, rudenko_mv) in [
+            (0.010, 0.52406, 0.69393, 5.715, 3.697),
+            (0.025, 0.55876, 0.72850, 13.583, 8.391),
+            (0.050, 0.60729, 0.76712, 23.920, 14.087),
+        ] {
+            let drain = vds / phi_t;
+            assert!((fraction(1.0, drain) - at_one).abs() < 1e-5);
+            assert!((fraction(0.5, drain) - at_half).abs() < 1e-5);
+            assert!((1e3 * n * phi_t * PeakShift::default().at(drain) - exact_mv).abs() < 2e-3);
+            assert!((1e3 * n * phi_t * rudenko_shift(drain) - rudenko_mv).abs() < 2e-3);
+        }
+    }
+
+    #[test]
+    fn the_peak_settles_in_saturation() {
+        // With no drain charge, A′·B = 2·A² is 2q² + q − 2 = 0.
+        let source = (17f64.sqrt() - 1.0) / 4.0;
+        assert!((peak_shift(500.0) - (potential(source) - potential(0.5))).abs() < 1e-7);
+    }
+
+    #[test]
+    fn the_papers_thresholds_convert_to_one_classical_value() {
+        let classical = |mv: f64, charge, n| {
+            mv - 1e3 * thermal_voltage(300.15) * above_classical(charge, n).unwrap()
+        };
+        assert!((classical(370.2, 1.0, 1.174) - 286.4).abs() < 0.06);
+        assert!((classical(333.4, 0.5, 1.177) - 286.2).abs() < 0.06);
+    }
+}

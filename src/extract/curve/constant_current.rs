@@ -1,0 +1,69 @@
+//! The gate voltage at a set drain current.
+
+use super::trace::{COARSE_STEPS, IMPRECISE, is_imprecise};
+use crate::device::{Curve, Graded, Outcome, reasons};
+use crate::numeric::Estimate;
+use crate::numeric::signal::Polynomial;
+use crate::numeric::signal::vector::ln;
+
+reasons! {
+    /// The current does not rise through the target within the sweep. Sweep further, or change `current`.
+    NO_CROSSING = "no_crossing";
+    /// The target current is lost in the noise floor, or close to it. Raise `current`.
+    TARGET_IN_NOISE = "target_in_noise";
+    /// The off-current is more than a tenth of the target. Raise `current`.
+    TARGET_NEAR_LEAKAGE = "target_near_leakage";
+    /// The current rises through the target more than once, beyond what its noise explains.
+    SEVERAL_CROSSINGS = "several_crossings";
+}
+
+/// Amperes per square.
+pub const DEFAULT_CURRENT: f64 = 1e-7;
+
+/// The last upward crossing of `per_square`·W/L, interpolated in ln Id.
+pub fn constant_current(curve: &Curve, per_square: f64) -> Outcome<Estimate> {
+    let (x, y, noise) = (curve.x, curve.y, &curve.screening);
+    let target = per_square * curve.key.squares();
+    if target < 3.0 * noise.noise_floor {
+        return Err(TARGET_IN_NOISE);
+    }
+    let low = y.iter().rposition(|&ids| ids < target).ok_or(NO_CROSSING)?;
+    let high = low + 1;
+    if high == y.len() {
+        return Err(NO_CROSSING);
+    }
+    let (level, step) = (ln(target), x[high] - x[low]);
+    let clear = 3.0 * noise.noise_floor;
+    let ends = [ln(y[low].max(noise.noise_floor)), ln(y[high])];
+    let fraction = (level - ends[0]) / (ends[1] - ends[0]);
+    let straight = x[low] + fraction * step;
+
+    // Neighbours supply the curvature, where they carry on the same rise.
+    let before = low.checked_sub(1).filter(|&i| {
+        y[i] > 10.0 * clear + 5.0 * noise.off_current && y[i] < y[low] && x[low] - x[i] > 0.3 * step
+    });
+    let after = Some(high + 1).filter(|&i| {
+        y[low] > clear && i < y.len() && y[i] > y[high] && x[i] - x[high] > 0.3 * step
+    });
+    let outer = before.into_iter().chain(after).map(|i| (x[i], ln(y[i])));
+    let fit = Polynomial::through([(x[low], ends[0]), (x[high], ends[1])].into_iter().chain(outer));
+    let vt = fit.crossing(level, x[low], x[high]);
+
+    let relative = |i: usize| noise.noise_at(y[i]) / y[i].max(noise.noise_floor);
+    let errors = [(1.0 - fraction) * relative(low), fraction * relative(high)];
+    let error = (errors[0] * errors[0] + errors[1] * errors[1]).sqrt() * step / (ends[1] - ends[0]);
+    let vt = Estimate::new(vt, error);
+
+    // GIDL passes the target too, but on its way down.
+    let margin = 5.0 * noise.noise_at(target);
+    let first_below = y.iter().position(|&ids| ids < target - margin).unwrap_or(low).min(low);
+    let crossed_before = y[first_below..low].iter().any(|&ids| ids > target + margin);
+    let unresolved = y[low] <= clear && step > 0.03;
+    let bent = (vt.value - straight).abs() > 0.012 || ends[1] - ends[0] > 7.0 && step > 0.06;
+    Ok(Graded::ok(vt)
+        .doubt_if(target < 10.0 * noise.noise_floor, TARGET_IN_NOISE)
+        .doubt_if(target < 10.0 * noise.off_current, TARGET_NEAR_LEAKAGE)
+        .doubt_if(crossed_before, SEVERAL_CROSSINGS)
+        .doubt_if(unresolved || bent, COARSE_STEPS)
+        .doubt_if(is_imprecise(vt), IMPRECISE))
+}

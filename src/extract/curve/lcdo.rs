@@ -1,0 +1,222 @@
+//! The linear cofactor difference operator: Id − (K·Vgs + b) peaks where gm = K.
+
+use nalgebra::{Matrix3, Matrix4, Vector3, Vector4};
+
+use super::Workspace;
+use super::degradation::{Degradation, NO_FIT, NO_SINGLE_THETA, NO_STRONG_INVERSION};
+use super::regime::Regime;
+use super::tangent::max_gm;
+use super::trace::{IMPRECISE, is_imprecise};
+use crate::device::{Curve, Graded, Outcome, Reason};
+use crate::numeric::Estimate;
+use crate::numeric::regression::Line;
+use crate::numeric::signal::vector::{fill, sums, vectorised};
+
+/// Values of K.
+const CHORDS: usize = 4;
+const FEWEST_SAMPLES: usize = CHORDS + 2;
+/// The window starts at this multiple of the overdrive at which gm nears its peak,
+const START_IN_SHOULDERS: f64 = 3.2;
+/// and ends at up to this multiple of its start.
+const LONGEST_WINDOW: f64 = 4.5;
+const SHORTEST_WINDOW: f64 = 2.0;
+/// One θ holds while Vt moves by less than this, in volts, for each e-fold of overdrive.
+const LARGEST_DRIFT: f64 = 0.05;
+
+/// The stretch of strong inversion that was used, and what LCDO found there.
+#[derive(Clone, Copy, Debug)]
+pub struct Window {
+    pub fit: Degradation,
+    /// The range of the thresholds from all pairs of K, in volts.
+    pub spread: f64,
+    /// The gate voltages at its ends.
+    pub vgs: [f64; 2],
+    pub(super) samples: [usize; 2],
+    /// The max-gm intercept, as a fractional index.
+    pub(super) origin: f64,
+    /// How the pairs' threshold moves with ln V.
+    pub(super) drift: Estimate,
+}
+
+pub fn lcdo(curve: &Curve, work: &mut Workspace) -> Outcome<Window> {
+    let window = window(curve, work)?;
+    Ok(window.doubt_if(is_imprecise(window.value.fit.intercept), IMPRECISE))
+}
+
+/// The longest window where one θ holds; failing that the shortest, with a doubt.
+pub(super) fn window(curve: &Curve, work: &mut Workspace) -> Outcome<Window> {
+    Regime::Linear.require(curve)?;
+    work.once(curve, |known| &mut known.window, choose_window)
+}
+
+fn choose_window(curve: &Curve, work: &mut Workspace) -> Outcome<Window> {
+    let rise = max_gm(curve, work)?.value;
+    let ids = &work.trace.ids;
+    let last = ids.values.len() - 1;
+    let origin = ids.position(rise.intercept.value);
+    let (available, shoulder) = (last as f64 - origin, ids.position(rise.shoulder) - origin);
+    let least = (6.0 * work.trace.knee_width).max(2.0 * curve.bias.vds) / ids.step;
+    let wanted = (START_IN_SHOULDERS * shoulder).max(least);
+    let start = wanted.min(0.5 * available).min(available - FEWEST_SAMPLES as f64 + 1.0);
+    if start < 0.5 * wanted {
+        return Err(NO_STRONG_INVERSION);
+    }
+    let first = (origin + start + 0.5) as usize;
+    let start = first as f64 - origin;
+    let end_at = |length: f64| {
+        ((origin + length * start + 0.5) as usize).max(first + FEWEST_SAMPLES - 1).min(last)
+    };
+    let (mut end, shortest) = (end_at(LONGEST_WINDOW), end_at(SHORTEST_WINDOW));
+    if end + 1 < first + FEWEST_SAMPLES || start <= 0.0 {
+        return Err(NO_STRONG_INVERSION);
+    }
+    loop {
+        let window = extract(work, [first, end], origin, curve.bias.vds)?;
+        let holds = window.drift.value.abs() <= LARGEST_DRIFT + 3.0 * window.drift.se;
+        if holds || end == shortest {
+            return Ok(Graded::ok(window).doubt_if(!holds, NO_SINGLE_THETA));
+        }
+        end = (first + (end - first) * 2 / 3).max(shortest);
+    }
+}
+
+/// The extremum of the difference between the curve and one of its chords.
+#[derive(Clone, Copy, Debug, Default)]
+struct Extremum {
+    vgs: f64,
+    ids: f64,
+    /// Id/√K
+    y: f64,
+}
+
+/// Where the line through two extrema meets Y = 0.
+fn pair_intercept(a: Extremum, b: Extremum) -> f64 {
+    a.vgs - a.y * (b.vgs - a.vgs) / (b.y - a.y)
+}
+
+fn extract(
+    work: &mut Workspace,
+    samples: [usize; 2],
+    origin: f64,
+    vds: f64,
+) -> Result<Window, Reason> {
+    let Workspace { trace, sensitivities, scratch: [offsets, reciprocals, _], .. } = work;
+    let [first, end] = samples;
+    let (ids, variances) = (&trace.ids.values[first..=end], &trace.variance[first..=end]);
+    let count = ids.len();
+    // In units of the middle sample's overdrive and current, to keep the equations well scaled.
+    let (middle, unit_ids) = (count / 2, ids[count / 2]);
+    let unit_steps = (first + middle) as f64 - origin;
+    let unit_volts = unit_steps * trace.ids.step;
+    normalise(ids, middle, unit_steps, offsets, reciprocals);
+
+    // Each chord starts a little, and ends well, above the one before.
+    let (low_shift, high_shift) = (count / 32, (count / 8).max(1));
+    let mut extrema = [Extremum::default(); CHORDS];
+    for (chord, (extremum, sensitivity)) in extrema.iter_mut().zip(&mut *sensitivities).enumerate()
+    {
+        let part = chord * low_shift..count - (CHORDS - 1 - chord) * high_shift;
+        let weights = &mut sensitivity.reset(count).samples_mut()[part.clone()];
+        let unit_y = (unit_ids * unit_volts).sqrt();
+        let found =
+            chord_extremum(&offsets[part.clone()], &reciprocals[part], unit_y / unit_ids, weights);
+        let Extremum { vgs, ids, y } = found.ok_or(NO_FIT)?;
+        let vgs = trace.ids.x((first + middle) as f64) + vgs * unit_volts;
+        *extremum = Extremum { vgs, ids: ids * unit_ids, y: y * unit_y };
+    }
+    let mut covariance = Matrix4::zeros();
+    for row in 0..CHORDS {
+        for column in row..CHORDS {
+            let shared = sensitivities[row].covariance(&sensitivities[column], variances);
+            (covariance[(row, column)], covariance[(column, row)]) = (shared, shared);
+        }
+    }
+    let variance_of = |factors: Vector4<f64>| factors.dot(&(covariance * factors));
+
+    let line = Line::fit(extrema.iter().map(|at| (at.vgs, at.y, 1.0))).ok_or(NO_FIT)?;
+    let variance = |level: f64, slope: f64| {
+        let factor =
+            |at: Extremum| level / line.weight + slope * (at.vgs - line.mean_x) / line.spread;
+        variance_of(extrema.map(factor).into())
+    };
+    let points = extrema.iter().map(|at| (at.vgs, at.ids, 1.0));
+    let fit = Degradation::from_line(&line, variance, points, vds)?;
+
+    let (mut lowest, mut highest) = (f64::INFINITY, f64::NEG_INFINITY);
+    for (index, &a) in extrema.iter().enumerate() {
+        for &b in &extrema[index + 1..] {
+            let intercept = pair_intercept(a, b);
+            (lowest, highest) = (lowest.min(intercept), highest.max(intercept));
+        }
+    }
+    let [a, b, c, d] = extrema;
+    let overdrive = |at: Extremum| at.vgs - trace.ids.x(origin);
+    let levers = |low: Extremum, high: Extremum| {
+        [-overdrive(high), overdrive(low)].map(|lever| lever / (line.slope * (high.vgs - low.vgs)))
+    };
+    let ([on_a, on_b], [on_c, on_d]) = (levers(a, b), levers(c, d));
+    let e_folds = 0.5 * libm::log(overdrive(c) * overdrive(d) / (overdrive(a) * overdrive(b)));
+    let drift = Estimate::new(
+        pair_intercept(c, d) - pair_intercept(a, b),
+        variance_of(Vector4::new(-on_a, -on_b, on_c, on_d)).sqrt(),
+    );
+    let vgs = samples.map(|index| trace.ids.x(index as f64));
+    Ok(Window {
+        fit,
+        spread: highest - lowest,
+        vgs,
+        samples,
+        origin,
+        drift: drift.scaled(1.0 / e_folds),
+    })
+}
+
+/// The extremum for the chord across these samples, given as offsets u and as 1/Id.
+///
+/// The difference is flat at its extremum, so the samples are first fitted with the hyperbola
+/// (a + b·u)/(1 + c·u). Fills `weights` with `scale` times ∂Y/∂Id for each sample.
+fn chord_extremum(
+    offsets: &[f64],
+    reciprocals: &[f64],
+    scale: f64,
+    weights: &mut [f64],
+) -> Option<Extremum> {
+    // Relative residuals are made orthogonal to 1, u and u², which noise in Id does not bias.
+    let [w0, w1, w2, w3, i0, i1, i2, i3] = moments(offsets, reciprocals);
+    let inverse = Matrix3::new(w0, w1, -i1, w1, w2, -i2, w2, w3, -i3).try_inverse()?;
+    let [a, b, c] = (inverse * Vector3::new(i0, i1, i2)).into();
+    let (low, high) = (*offsets.first()?, *offsets.last()?);
+    let (gain, product) = (b - a * c, (1.0 + c * low) * (1.0 + c * high));
+    if !(gain > 0.0 && product > 0.0) {
+        return None;
+    }
+    // The chord's slope is K = gain/product, and gm = gain/(1 + c·u)².
+    let u = (low + high + c * low * high) / (1.0 + product.sqrt());
+    let (numerator, root_gain) = (a + b * u, gain.sqrt());
+    let half = 0.5 * numerator / gain;
+    let gradient = Vector3::new(1.0 + half * c, u - half, half * a) * (scale / root_gain);
+    spread_gradient(offsets, reciprocals, c, inverse.tr_mul(&gradient).into(), weights);
+    Some(Extremum { vgs: u, ids: numerator / product.sqrt(), y: numerator / root_gain })
+}
+
+vectorised! {
+    fn normalise(ids: &[f64], middle: usize, unit_steps: f64, offsets: &mut Vec<f64>, reciprocals: &mut Vec<f64>) {
+        let (per_step, unit_ids) = (1.0 / unit_steps, ids[middle]);
+        fill(offsets, (0..ids.len() as i32).map(|index| f64::from(index - middle as i32) * per_step));
+        fill(reciprocals, ids.iter().map(|ids| unit_ids / ids));
+    }
+
+    /// Σ uᵏ/Id² and Σ uᵏ/Id, for k up to 3.
+    fn moments(offsets: &[f64], reciprocals: &[f64]) -> [f64; 8] {
+        sums([offsets, reciprocals], |[u, i]| {
+            let (w, u2) = (i * i, u * u);
+            [w, w * u, w * u2, w * u * u2, i, i * u, i * u2, i * u * u2]
+        })
+    }
+
+    fn spread_gradient(offsets: &[f64], reciprocals: &[f64], c: f64, dual: [f64; 3], weights: &mut [f64]) {
+        for ((weight, u), i) in weights.iter_mut().zip(offsets).zip(reciprocals) {
+            *weight = i * i * (1.0 + c * u) * (dual[0] + u * (dual[1] + u * dual[2]));
+        }
+    }
+}

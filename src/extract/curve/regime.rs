@@ -1,0 +1,38 @@
+//! Which drain biases a method suits.
+
+use crate::device::{Curve, Reason, reasons};
+
+reasons! {
+    /// The method needs the linear region, and this drain bias is too high. Select `vds: low`.
+    NOT_LINEAR = "not_linear";
+    /// The method needs saturation, and this drain bias is too low. Select `vds: high`.
+    NOT_SATURATED = "not_saturated";
+}
+
+/// A smaller drain bias than this, in volts, is none.
+pub const LEAST_VDS: f64 = 1e-6;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Regime {
+    Linear,
+    Saturated,
+}
+
+impl Regime {
+    /// Linear up to 0.25 V, or to a twentieth of the gate sweep for a high-voltage device.
+    pub fn of(curve: &Curve) -> Self {
+        let span = curve.x.last().zip(curve.x.first()).map_or(0.0, |(last, first)| last - first);
+        match curve.bias.vds.abs() <= 1.001 * (0.05 * span).max(0.25) {
+            true => Self::Linear,
+            false => Self::Saturated,
+        }
+    }
+
+    pub fn require(self, curve: &Curve) -> Result<(), Reason> {
+        match self {
+            _ if self == Self::of(curve) => Ok(()),
+            Self::Linear => Err(NOT_LINEAR),
+            Self::Saturated => Err(NOT_SATURATED),
+        }
+    }
+}

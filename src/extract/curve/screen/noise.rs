@@ -1,0 +1,152 @@
+//! Estimates a curve's noise: a floor, and a part proportional to the current.
+
+use std::ops::Range;
+
+use super::Points;
+use crate::device::{CurveHead, Screening, Sweep};
+use crate::numeric::signal::even_step;
+use crate::numeric::signal::roughness::{REACH, differences, noise, robust_scale, trimmed_rms};
+use crate::numeric::signal::vector::{argmax, fill, logarithms, sums, vectorised};
+
+/// No data is taken to be better than this, so that errors and weights stay finite.
+const LEAST_RELATIVE_NOISE: f64 = 1e-9;
+
+/// Fourth differences of a curve. The first is centred on its third point.
+#[derive(Default)]
+pub struct Roughness {
+    pub linear: Vec<f64>,
+    /// Of ln y.
+    pub logarithmic: Vec<f64>,
+    /// The square of each difference over its expected noise, in whichever form is smoother.
+    pub surprise: Vec<f64>,
+    /// The index of the largest value.
+    pub top: usize,
+    scratch: [Vec<f64>; 2],
+}
+
+impl Roughness {
+    /// Fills in the differences and the curve's noise. Needs five points.
+    pub fn measure(&mut self, head: &mut CurveHead, points: &Points) {
+        let (x, y) = (&*points.x, &*points.y);
+        let uneven = even_step(x).is_none().then_some(x);
+        differences(uneven, y, &mut self.linear);
+        logarithms(y, &mut self.scratch[0]);
+        differences(uneven, &self.scratch[0], &mut self.logarithmic);
+        self.top = argmax(y);
+        let (floor, relative) = match head.sweep {
+            Sweep::IdVg => self.of_transfer(y),
+            Sweep::IdVd => self.of_one_level(y),
+            Sweep::Cgc => (noise(&self.linear), 0.0),
+        };
+        head.screening.noise_floor = floor;
+        head.screening.noise_relative = relative.max(LEAST_RELATIVE_NOISE);
+        let [plain, relative] = &mut self.scratch;
+        variances(y, &head.screening, plain, relative);
+        surprises([&self.linear, plain, &self.logarithmic, relative], &mut self.surprise);
+    }
+
+    /// For a curve that stays within a decade or so: its noise is all floor, or all proportional.
+    fn of_one_level(&self, y: &[f64]) -> (f64, f64) {
+        let upper_half = self.linear.len() / 2;
+        let rough = noise(&self.linear[upper_half..]);
+        match robust_scale(&y[upper_half..]) > 10.0 * rough {
+            true => (0.0, noise(&self.logarithmic[upper_half..])),
+            false => (noise(&self.linear), 0.0),
+        }
+    }
+
+    fn of_transfer(&mut self, y: &[f64]) -> (f64, f64) {
+        let off = quiet_stretch(y, &mut self.scratch[0]);
+        let level = robust_scale(&y[off.clone()]);
+        let on = off.end.min(self.logarithmic.len())..self.logarithmic.len();
+        if on.len() < 3 {
+            let (floor, relative) = self.of_one_level(y);
+            let quiet =
+                self.linear.get(off.start..off.end.saturating_sub(2 * REACH)).unwrap_or(&[]);
+            let in_noise = level < 10.0 * noise(quiet);
+            return if in_noise {
+                (noise(quiet).max(sign_flips(&y[off])), 0.0)
+            } else {
+                (floor, relative)
+            };
+        }
+        // The top of the sweep is smoothest, and the rest adds only what looks the same.
+        let top = &self.logarithmic[on.end - (on.len() / 2).max(on.len().min(6))..];
+        let scale = robust_scale(top);
+
+        let floor = if off.len() >= 16 {
+            let rough = noise(&self.linear[off.start..off.end - 2 * REACH]);
+            (rough * rough - (scale * level).powi(2)).max(0.0).sqrt()
+        } else {
+            // Too few points rest on the floor; it still shows in the first decades of the rise.
+            let windows =
+                y.array_windows().zip(self.linear.iter().zip(&self.logarithmic)).skip(off.start);
+            let low = windows
+                .enumerate()
+                .take_while(|(index, (y, _))| *index < 3 || y[0] < 300.0 * level);
+            self.scratch[0].clear();
+            self.scratch[0].extend(low.map(|(_, (y, (linear, logarithmic)))| {
+                let [a, b, c, d, e] = y.map(|y| 1.0 / (y * y));
+                let gain = ((a + e) + 16.0 * (b + d) + 36.0 * c) / 70.0;
+                let excess = (logarithmic * logarithmic - scale * scale).max(0.0);
+                linear.abs().min((excess / gain).sqrt())
+            }));
+            noise(&self.scratch[0])
+        };
+        let floor = floor.min(2.0 * level).max(sign_flips(&y[off]));
+
+        let clear = y[on.clone()].iter().position(|y| y * scale > 2.0 * floor);
+        let count = clear.map_or(0, |clear| on.len() - clear).max(top.len());
+        let total = trimmed_rms(&self.logarithmic[on.end - count..], scale);
+        let from_floor = floor / y[on.end - count / 2].abs().max(floor);
+        (floor, (total * total - from_floor * from_floor).max(0.1 * total * total).sqrt())
+    }
+}
+
+/// The points around the curve's quietest five that stay within a decade of them.
+fn quiet_stretch(y: &[f64], scratch: &mut Vec<f64>) -> Range<usize> {
+    negated_window_sums(y, scratch);
+    let centre = argmax(scratch) + 2;
+    let limit = 10.0 * y[centre - 1..=centre + 1].iter().map(|y| y.abs()).sum::<f64>() / 3.0;
+    let limit = limit.min(30.0 * y[centre - 2].abs().max(y[centre - 1].abs()).max(y[centre].abs()));
+    // One high point may be a spike; two are the curve.
+    let leaves = |pair: &[f64]| pair[0].abs() > limit && pair[1].abs() > limit;
+    let start = y[..centre].windows(2).rposition(leaves).map_or(0, |index| index + 2);
+    start..y[centre..].windows(2).position(leaves).map_or(y.len(), |index| centre + index.max(1))
+}
+
+vectorised! {
+    /// The rms of the negative values, if signs are mixed. Hum that is sampled in step with the
+    /// mains drifts too slowly for differences to see.
+    fn sign_flips(y: &[f64]) -> f64 {
+        let limit = 4.0 * robust_scale(y);
+        let [squares, count] = sums([y], |[y]| {
+            let negative = f64::from(y < 0.0 && -y < limit);
+            [negative * y * y, negative]
+        });
+        if count > 1.0 && count < 0.8 * y.len() as f64 { (squares / count).sqrt() } else { 0.0 }
+    }
+
+    fn negated_window_sums(y: &[f64], out: &mut Vec<f64>) {
+        let sum = |[a, b, c, d, e]: &[f64; 5]| -(a.abs() + b.abs() + c.abs() + d.abs() + e.abs());
+        fill(out, y.array_windows().map(sum));
+    }
+
+    fn variances(y: &[f64], noise: &Screening, plain: &mut Vec<f64>, relative: &mut Vec<f64>) {
+        fill(plain, y.iter().map(|&y| noise.variance_at(y)));
+        // Within the floor a logarithm means nothing; the cap leaves those points to the linear form.
+        let cap = 0.01 + noise.noise_relative * noise.noise_relative;
+        fill(relative, plain.iter().zip(y).map(|(variance, y)| (variance / (y * y)).min(cap)));
+    }
+
+    fn surprises(inputs: [&[f64]; 4], out: &mut Vec<f64>) {
+        let [linear, plain, logarithmic, relative] = inputs;
+        let surprise = |(difference, [a, b, c, d, e]): (&f64, &[f64; 5])| {
+            70.0 * difference * difference / ((a + e) + 16.0 * (b + d) + 36.0 * c)
+        };
+        fill(out, linear.iter().zip(plain.array_windows()).map(surprise));
+        for (out, other) in out.iter_mut().zip(logarithmic.iter().zip(relative.array_windows())) {
+            *out = out.min(surprise(other));
+        }
+    }
+}

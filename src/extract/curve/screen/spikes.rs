@@ -1,0 +1,122 @@
+//! Finds a single point that its neighbours contradict.
+
+use super::Points;
+use super::noise::Roughness;
+use crate::device::Screening;
+use crate::numeric::signal::each_basis;
+use crate::numeric::signal::roughness::REACH;
+use crate::numeric::signal::vector::ln;
+
+const NEIGHBOURS: usize = 8;
+const TERMS: usize = 6;
+/// A fourth difference of this many standard errors earns a point a closer look.
+const SUSPICIOUS: f64 = 4.0;
+/// A spike is this many standard errors from what its neighbours predict,
+const CERTAIN: f64 = 5.5;
+/// and at least this fraction of the prediction.
+const SMALLEST: f64 = 2e-3;
+
+/// The index of the clearest spike.
+pub fn worst(rough: &Roughness, noise: &Screening, points: &Points) -> Option<usize> {
+    let (y, count) = (&*points.y, points.len());
+    if count <= NEIGHBOURS {
+        return None;
+    }
+    let mut worst = (CERTAIN, None);
+    let mut examine = |index: usize| {
+        let deviation = deviation(noise, points, index);
+        if deviation > worst.0 {
+            worst = (deviation, Some(index));
+        }
+    };
+    let last = rough.surprise.len() - 1;
+    for (at, &surprise) in rough.surprise.iter().enumerate() {
+        let stands_out = surprise > SUSPICIOUS * SUSPICIOUS
+            && rough.linear[at].abs() > 0.1 * SMALLEST * y[at + REACH].abs();
+        if !stands_out {
+            continue;
+        }
+        if alternates(&rough.linear, at) || alternates(&rough.logarithmic, at) {
+            examine(at + REACH);
+        }
+        if at == 0 {
+            (0..REACH).for_each(&mut examine);
+        } else if at == last {
+            (count - REACH..count).for_each(&mut examine);
+        }
+    }
+    // The last point hardly enters a fourth difference, yet every slope at the end leans on it.
+    let bend = (y[count - 1] - 2.0 * y[count - 2] + y[count - 3]).abs();
+    let end = y[count - 2].abs();
+    if bend > 0.01 * end
+        && bend > 8.0 * noise.noise_at(end)
+        && rough.surprise[last] <= SUSPICIOUS * SUSPICIOUS
+    {
+        examine(count - 1);
+    }
+    worst.1
+}
+
+/// A spike leaves the pattern 1, −4, 6, −4, 1 in fourth differences; a smooth bend does not.
+fn alternates(differences: &[f64], at: usize) -> bool {
+    let centre = differences[at];
+    let neighbours = [at.checked_sub(1), Some(at + 1)].into_iter().flatten();
+    neighbours
+        .filter_map(|at| differences.get(at))
+        .all(|side| side * centre < -0.3 * centre * centre)
+}
+
+#[derive(Clone, Copy)]
+struct Prediction {
+    value: f64,
+    error: f64,
+}
+
+/// How many standard errors a point lies from the best of several polynomials through its
+/// neighbours, in y and in ln y. A polynomial's error includes how badly it fits them.
+fn deviation(noise: &Screening, points: &Points, index: usize) -> f64 {
+    let (x, y) = (&*points.x, &*points.y);
+    let first = index.saturating_sub(NEIGHBOURS / 2).min(y.len() - NEIGHBOURS - 1);
+    let neighbours: [usize; NEIGHBOURS] =
+        std::array::from_fn(|i| first + i + usize::from(first + i >= index));
+    let offsets = neighbours.map(|i| (x[i] - x[index]) / (x[first + NEIGHBOURS] - x[first]));
+    let mut predictions = [Prediction { value: f64::NAN, error: f64::INFINITY }; 2 * TERMS];
+    for (logarithmic, predictions) in [false, true].into_iter().zip(predictions.chunks_mut(TERMS)) {
+        if logarithmic && neighbours.iter().any(|&i| y[i] <= 2.0 * noise.noise_floor) {
+            break;
+        }
+        let mut residuals = neighbours.map(|i| if logarithmic { ln(y[i]) } else { y[i] });
+        let weights = neighbours
+            .map(|i| (if logarithmic { y[i] * y[i] } else { 1.0 }) / noise.variance_at(y[i]));
+        let (mut fitted, mut leverage, mut terms) = (0.0, 0.0, 0);
+        each_basis::<NEIGHBOURS>(&offsets, &weights, TERMS, |basis| {
+            let weighted = || weights.iter().zip(basis.values);
+            let share =
+                weighted().zip(residuals).map(|((w, p), r)| w * p * r).sum::<f64>() / basis.norm;
+            let mut chi_square = 0.0;
+            for ((weight, value), residual) in weighted().zip(&mut residuals) {
+                *residual -= share * value;
+                chi_square += weight * *residual * *residual;
+            }
+            fitted += share * basis.at_zero[0];
+            leverage += basis.at_zero[0] * basis.at_zero[0] / basis.norm;
+            terms += 1;
+            // With few degrees of freedom a good fit may be luck.
+            let freedom = (NEIGHBOURS - terms) as f64;
+            let misfit = (chi_square / freedom * (1.0 + 4.0 / (freedom * freedom))).max(1.0);
+            let value = if logarithmic { libm::exp(fitted) } else { fitted };
+            let spread = if logarithmic { leverage * value * value } else { leverage };
+            let nearest = neighbours[(index - first).min(NEIGHBOURS - 1)];
+            let own = noise.variance_at(value).max(0.01 * noise.variance_at(y[nearest]));
+            predictions[terms - 1] = Prediction { value, error: (misfit * (spread + own)).sqrt() };
+        });
+    }
+    let usable = predictions.iter().filter(|prediction| prediction.error.is_finite());
+    let Some(best) = usable.clone().min_by(|a, b| a.error.total_cmp(&b.error)) else {
+        return 0.0;
+    };
+    let miss = (y[index] - best.value).abs();
+    let mut rivals = usable.filter(|other| other.error < 4.0 * best.error);
+    let explained = rivals.any(|other| (y[index] - other.value).abs() < 0.3 * miss);
+    if explained || miss < SMALLEST * best.value.abs() { 0.0 } else { miss / best.error }
+}

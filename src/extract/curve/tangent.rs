@@ -1,0 +1,186 @@
+//! Thresholds from the steepest tangent of Id, √Id or gm, and from the peak of dgm/dVgs.
+
+use super::Workspace;
+use super::regime::{NOT_LINEAR, NOT_SATURATED, Regime};
+use super::trace::{PEAK_AT_END, Search, Trace};
+use crate::device::{Curve, Graded, Outcome, reasons};
+use crate::numeric::Estimate;
+use crate::numeric::signal::vector::{argmax, fill, vectorised};
+use crate::numeric::signal::{Order, Peak, Polynomial, Sensitivity, Stencil, sample};
+
+reasons! {
+    /// The curve has no rising tangent.
+    NO_RISE = "no_rise";
+}
+
+/// Smoothing, as multiples of the trace's natural reach.
+const SLOPE_REACH: f64 = 13.0;
+const BEND_REACH: f64 = 10.0;
+/// The widest gate steps that resolve each peak, in knee widths.
+const SLOPE_STEP: f64 = 5.5;
+pub(super) const BEND_STEP: f64 = 3.5;
+
+/// The steepest tangent of a signal.
+#[derive(Clone, Copy, Debug)]
+pub struct SteepestRise {
+    /// Where it meets the Vgs axis.
+    pub intercept: Estimate,
+    /// Its slope, per volt.
+    pub slope: Estimate,
+    pub(super) peak: Peak,
+    /// The Vgs at which the slope first reaches 80 % of its peak.
+    pub(super) shoulder: f64,
+}
+
+/// The tangent at peak gm. It meets the axis at Vt + Vds/2.
+pub fn max_gm(curve: &Curve, work: &mut Workspace) -> Outcome<SteepestRise> {
+    Regime::Linear.require(curve)?;
+    work.once(
+        curve,
+        |known| &mut known.rise,
+        |curve, work| {
+            let Workspace { trace, search, sensitivities: [sensitivity, _, _, _], scratch, .. } =
+                work;
+            let signal = [&trace.ids.values[..], &trace.variance];
+            let rise = steepest_rise(curve, trace, signal, search, sensitivity, &mut scratch[0])?;
+            // The channel is still pinched off where the overdrive is below Vds.
+            let headroom = trace.ids.x(rise.value.peak.position) - rise.value.intercept.value;
+            Ok(rise.doubt_if(headroom < 0.25 * curve.bias.vds, NOT_LINEAR))
+        },
+    )
+}
+
+/// Where the steepest tangent of √Id meets the axis.
+pub fn sqrt_id(curve: &Curve, work: &mut Workspace) -> Outcome<Estimate> {
+    Regime::Saturated.require(curve)?;
+    work.load(curve)?;
+    let Workspace { trace, search, sensitivities: [sensitivity, _, _, _], scratch, .. } = work;
+    let [roots, variances, chords] = scratch;
+    square_roots(trace, curve.screening.noise_floor, roots, variances);
+    let rise = steepest_rise(curve, trace, [roots, variances], search, sensitivity, chords)?;
+    let overdrive = trace.ids.x(rise.value.peak.position) - rise.value.intercept.value;
+    Ok(rise.map(|rise| rise.intercept).doubt_if(overdrive > 1.5 * curve.bias.vds, NOT_SATURATED))
+}
+
+fn steepest_rise(
+    curve: &Curve,
+    trace: &Trace,
+    signal @ [values, variances]: [&[f64]; 2],
+    search: &mut Search,
+    sensitivity: &mut Sensitivity,
+    chords: &mut Vec<f64>,
+) -> Outcome<SteepestRise> {
+    let (samples, step) = (trace.samples(), trace.ids.step);
+    // The peak lies under the steepest long chord, and a glitch further up cannot pose as it.
+    let lag = ((samples - trace.knee) / 4).max(1);
+    chord_rises(values, lag, chords);
+    let end = (argmax(chords) + lag + 3).min(samples);
+    let range = trace.rise.min(end - 1).saturating_sub(2)..end;
+
+    let stencil = trace.stencil(SLOPE_REACH, samples);
+    let peak = search
+        .differentiate(stencil, Order::First, signal, range.clone())
+        .surest_peak(range.clone());
+    let height = sample(&search.derivative[range.clone()], peak.position - range.start as f64);
+    let peak = Peak { height, ..peak };
+    let height = smoothed(stencil, Order::Value, values, peak);
+    if !(peak.height > 0.0 && height > 0.0) {
+        return Err(NO_RISE);
+    }
+    let run = height / peak.height;
+    let error = sensitivity
+        .reset(samples)
+        .add(-1.0, stencil, Order::Value, peak.index)
+        .add(run, stencil, Order::First, peak.index)
+        .error(variances);
+    let intercept = Estimate::new(trace.ids.x(peak.position - run), error * step / peak.height);
+    let slope = Estimate::new(peak.height, search.variance[peak.index].sqrt());
+
+    let level = 0.8 * peak.height;
+    let slopes = &search.derivative[range.start..=peak.index];
+    let shoulder = slopes.windows(2).rposition(|pair| pair[0] < level).map_or(0.0, |below| {
+        below as f64 + ((level - slopes[below]) / (slopes[below + 1] - slopes[below])).min(1.0)
+    });
+    let shoulder = trace.ids.x(range.start as f64 + shoulder);
+
+    // Noise can make a peak on a slope that is still rising; the chord beyond it tells.
+    let last = stencil.at(Order::Value, values, samples - 1);
+    let chord_beyond = (last - height) / ((samples - 1) as f64 - peak.position);
+    let falls = !peak.at_end() && chord_beyond < slope.value - slope.se;
+    let rise = SteepestRise { intercept, slope: slope.scaled(1.0 / step), peak, shoulder };
+    let doubt = trace.grade(curve, intercept, SLOPE_STEP).doubt;
+    Ok(Graded::ok(rise).doubt_if(!falls, PEAK_AT_END).doubted(doubt))
+}
+
+/// The peak of dgm/dVgs.
+#[derive(Clone, Copy, Debug)]
+pub struct Bend {
+    stencil: &'static Stencil,
+    peak: Peak,
+}
+
+fn bend(curve: &Curve, work: &mut Workspace) -> Outcome<Bend> {
+    Regime::Linear.require(curve)?;
+    work.once(
+        curve,
+        |known| &mut known.bend,
+        |curve, work| {
+            let gm_peak = max_gm(curve, work)?.value.peak.index;
+            let Workspace { trace, search, .. } = work;
+            let range =
+                trace.rise.min(gm_peak).saturating_sub(3)..(gm_peak + 2).min(trace.samples());
+            let stencil = trace.stencil(BEND_REACH, trace.samples());
+            let signal = [&trace.ids.values[..], &trace.variance];
+            let peak =
+                search.differentiate(stencil, Order::Second, signal, range.clone()).peak(range);
+            if peak.height <= 0.0 {
+                return Err(NO_RISE);
+            }
+            let at_end = peak.at_end() || peak.index < 2 || peak.index + 3 > trace.samples();
+            Ok(Graded::ok(Bend { stencil, peak }).doubt_if(at_end, PEAK_AT_END))
+        },
+    )
+}
+
+/// The Vgs at the peak of dgm/dVgs.
+pub fn second_derivative(curve: &Curve, work: &mut Workspace) -> Outcome<Estimate> {
+    let Graded { value: Bend { stencil, peak }, doubt } = bend(curve, work)?;
+    let Workspace { trace, sensitivities: [sensitivity, _, _, _], .. } = work;
+    let error = sensitivity.peak_error(stencil, Order::Second, peak, &trace.variance);
+    let vt = Estimate::new(trace.ids.x(peak.position), error * trace.ids.step);
+    Ok(Graded { value: vt, doubt }.doubted(trace.grade(curve, vt, BEND_STEP).doubt))
+}
+
+/// Where the steepest tangent of gm meets the axis.
+pub fn gm_slope(curve: &Curve, work: &mut Workspace) -> Outcome<Estimate> {
+    let Graded { value: Bend { stencil, peak }, doubt } = bend(curve, work)?;
+    let Workspace { trace, sensitivities: [sensitivity, _, _, _], .. } = work;
+    let run = smoothed(stencil, Order::First, &trace.ids.values, peak) / peak.height;
+    let error = sensitivity
+        .reset(trace.samples())
+        .add(-1.0, stencil, Order::First, peak.index)
+        .add(run, stencil, Order::Second, peak.index)
+        .error(&trace.variance);
+    let vt = Estimate::new(trace.ids.x(peak.position - run), error * trace.ids.step / peak.height);
+    Ok(Graded { value: vt, doubt }.doubted(trace.grade(curve, vt, BEND_STEP).doubt))
+}
+
+/// A smoothed derivative of `values`, between samples, at a peak.
+fn smoothed(stencil: &Stencil, order: Order, values: &[f64], peak: Peak) -> f64 {
+    let first = peak.index.saturating_sub(2).min(values.len() - 5);
+    let around = [0, 1, 2, 3, 4].map(|offset| stencil.at(order, values, first + offset));
+    Polynomial::around(&around, 2).at(peak.position - first as f64)[0]
+}
+
+vectorised! {
+    fn chord_rises(values: &[f64], lag: usize, out: &mut Vec<f64>) {
+        fill(out, values.iter().zip(&values[lag..]).map(|(low, high)| high - low));
+    }
+
+    fn square_roots(trace: &Trace, floor: f64, roots: &mut Vec<f64>, variances: &mut Vec<f64>) {
+        let ids = &trace.ids.values;
+        fill(roots, ids.iter().map(|ids| ids.max(0.0).sqrt()));
+        let samples = ids.iter().zip(&trace.variance);
+        fill(variances, samples.map(|(ids, variance)| variance / (4.0 * (ids.abs() + floor + 1e-150))));
+    }
+}

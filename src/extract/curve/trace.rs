@@ -1,0 +1,157 @@
+//! A transfer curve made ready for derivatives, and the search for their peaks.
+
+use std::ops::Range;
+
+use crate::device::{Curve, Graded, Screening, reasons};
+use crate::numeric::Estimate;
+use crate::numeric::signal::vector::{argmax, fill, logarithms, vectorised};
+use crate::numeric::signal::{Even, Order, Peak, Stencil, peak};
+
+reasons! {
+    /// The peak lies at an end of the sweep, or the curve does not fall beyond it. Sweep further.
+    PEAK_AT_END = "peak_at_end";
+    /// The gate steps near threshold are too wide for this method. Measure with smaller steps.
+    COARSE_STEPS = "coarse_steps";
+    /// Noise leaves the threshold uncertain by more than 25 mV.
+    IMPRECISE = "imprecise";
+}
+
+const LARGEST_ERROR: f64 = 0.025;
+/// Finer gate steps than this are averaged together.
+const FINEST_STEP: f64 = 2.5e-3;
+/// The transition to strong inversion stays about this wide even where the swing is smaller.
+const NARROWEST_KNEE: f64 = 0.02;
+
+/// A transfer curve on even steps.
+#[derive(Default)]
+pub struct Trace {
+    pub ids: Even,
+    pub variance: Vec<f64>,
+    pub ln_ids: Vec<f64>,
+    /// From this sample up, the current stays clear of the noise floor.
+    pub rise: usize,
+    /// The sample where gm/Id has fallen to about half its largest value.
+    pub knee: usize,
+    /// The scale of the curve's features, in volts: about n·φt.
+    pub knee_width: f64,
+    /// The reach of smoothing that balances bias against noise, in steps, but for a method's own factor.
+    reach: f64,
+}
+
+impl Trace {
+    /// False if too few samples result.
+    pub(super) fn load(&mut self, curve: &Curve) -> bool {
+        self.ids.load(curve.x, curve.y, FINEST_STEP);
+        let (ids, step) = (&self.ids.values, self.ids.step);
+        if ids.len() < Stencil::MIN_SAMPLES {
+            return false;
+        }
+        variances(&self.ids, &curve.screening, &mut self.variance);
+        logarithms(ids, &mut self.ln_ids);
+        self.rise = self.last_rise_through(10.0 * curve.screening.noise_floor);
+
+        let lag = ((NARROWEST_KNEE / step) as usize + 1).min(ids.len() - self.rise - 1);
+        let growths = || {
+            self.ln_ids[self.rise..]
+                .iter()
+                .zip(&self.ln_ids[self.rise + lag..])
+                .map(|(low, high)| high - low)
+        };
+        let thermal_limit = lag as f64 * step / curve.key.thermal_voltage();
+        let steepest = growths().fold(0.0, f64::max).min(thermal_limit);
+        let steep = growths().rposition(|growth| growth >= 0.5 * steepest);
+        let knee = (self.rise + steep.unwrap_or(0) + lag.div_ceil(2)).min(ids.len() - 1);
+        self.knee = knee;
+        let span = step * ids.len() as f64;
+        self.knee_width = (lag as f64 * step / steepest).min(0.1 * span).max(NARROWEST_KNEE);
+
+        // A quartic's bias grows as reach⁴, and a second derivative's variance as reach⁻⁵.
+        let steps = self.knee_width / step;
+        let relative_variance = self.variance[knee] / (ids[knee] * ids[knee]);
+        self.reach = steps * libm::pow(relative_variance.min(0.1) / steps, 1.0 / 13.0);
+        true
+    }
+
+    pub fn samples(&self) -> usize {
+        self.variance.len()
+    }
+
+    /// The first sample of the last stretch above `level`, leaving room for a stencil.
+    pub fn last_rise_through(&self, level: f64) -> usize {
+        let ids = &self.ids.values;
+        let below = ids[..=argmax(ids)].iter().rposition(|&ids| ids <= level);
+        below.map_or(0, |index| index + 1).min(ids.len() - Stencil::MIN_SAMPLES)
+    }
+
+    /// The stencil for a signal of `samples`, with `factor` times the natural reach.
+    pub fn stencil(&self, factor: f64, samples: usize) -> &'static Stencil {
+        Stencil::reaching(factor * self.reach, samples)
+    }
+
+    /// Grades a threshold by its error, and by the measured steps around it, which may be up to
+    /// `widths` knee widths.
+    pub fn grade(&self, curve: &Curve, vt: Estimate, widths: f64) -> Graded<Estimate> {
+        let above = curve.x.partition_point(|&vgs| vgs < vt.value).clamp(1, curve.x.len() - 1);
+        let nearby = curve.x[above - 1..].windows(2).take(2);
+        let step = nearby.map(|pair| pair[1] - pair[0]).fold(0.0, f64::max);
+        Graded::ok(vt)
+            .doubt_if(step > widths * self.knee_width, COARSE_STEPS)
+            .doubt_if(is_imprecise(vt), IMPRECISE)
+    }
+}
+
+pub fn is_imprecise(vt: Estimate) -> bool {
+    vt.se > LARGEST_ERROR || vt.se.is_nan()
+}
+
+/// Finds the peak of a derivative.
+#[derive(Default)]
+pub struct Search {
+    /// The derivative, per step, over the range last searched.
+    pub derivative: Vec<f64>,
+    /// Its variance.
+    pub variance: Vec<f64>,
+    score: Vec<f64>,
+}
+
+impl Search {
+    pub fn differentiate(
+        &mut self,
+        stencil: &Stencil,
+        order: Order,
+        [values, variances]: [&[f64]; 2],
+        range: Range<usize>,
+    ) -> &mut Self {
+        stencil.apply(order, values, range.clone(), &mut self.derivative);
+        stencil.variance(order, variances, range, &mut self.variance);
+        self
+    }
+
+    /// The peak of the derivative less two standard errors, which noise is unlikely to have made.
+    /// `range` must not be empty.
+    pub fn surest_peak(&mut self, range: Range<usize>) -> Peak {
+        lower_bounds(
+            &self.derivative[range.clone()],
+            &self.variance[range.clone()],
+            &mut self.score,
+        );
+        peak(&self.score, argmax(&self.score)).offset(range.start)
+    }
+
+    /// The derivative's own peak that is nearest to the surest.
+    pub fn peak(&mut self, range: Range<usize>) -> Peak {
+        let surest = self.surest_peak(range.clone()).index - range.start;
+        peak(&self.derivative[range.clone()], surest).offset(range.start)
+    }
+}
+
+vectorised! {
+    fn variances(ids: &Even, noise: &Screening, out: &mut Vec<f64>) {
+        let samples = ids.values.iter().zip(&ids.dilution);
+        fill(out, samples.map(|(&ids, dilution)| dilution * noise.variance_at(ids)));
+    }
+
+    fn lower_bounds(values: &[f64], variances: &[f64], out: &mut Vec<f64>) {
+        fill(out, values.iter().zip(variances).map(|(value, variance)| value - 2.0 * variance.sqrt()));
+    }
+}

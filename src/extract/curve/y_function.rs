@@ -1,0 +1,71 @@
+//! The Y-function: Id/√gm against Vgs is a line that θ and series resistance do not enter.
+
+use super::Workspace;
+use super::degradation::{Degradation, NO_FIT};
+use super::lcdo::{Window, window};
+use super::trace::{IMPRECISE, is_imprecise};
+use crate::device::{Curve, Outcome};
+use crate::numeric::regression::Line;
+
+/// The chords that give gm reach this fraction of the overdrive each way.
+const CHORD_REACH: f64 = 0.35;
+
+/// Fits the line over the window that LCDO chose, and returns that window with the new fit.
+///
+/// gm is the harmonic mean of the chords to either side of a point. That is exact for the
+/// mobility law however long they are, so long chords remove noise and add no bias.
+pub fn y_function(curve: &Curve, work: &mut Workspace) -> Outcome<Window> {
+    let chosen = window(curve, work)?;
+    let Window { samples: [first, end], origin, vgs, .. } = chosen.value;
+    let Workspace { trace, sensitivities: [level, slope, _, _], scratch: [ys, weights, _], .. } =
+        work;
+    let (ids, variances) = (&trace.ids.values[first..=end], &trace.variance[first..=end]);
+    let (count, step) = (ids.len(), trace.ids.step);
+    let start = first as f64 - origin;
+    let x = |index: usize| vgs[0] + step * index as f64;
+    level.reset(count);
+    slope.reset(count);
+    let (by_level, by_moment) = (level.samples_mut(), slope.samples_mut());
+    ys.clear();
+    weights.clear();
+    for index in 1..count - 1 {
+        let overdrive = start + index as f64;
+        let lag = ((CHORD_REACH * overdrive) as usize).clamp(1, index.min(count - 1 - index));
+        let (below, above) = (ids[index] - ids[index - lag], ids[index + lag] - ids[index]);
+        if !(below > 0.0 && above > 0.0) {
+            ys.push(0.0);
+            weights.push(0.0);
+            continue;
+        }
+        let (per_below, per_above) = (1.0 / below, 1.0 / above);
+        let root = (0.5 * lag as f64 * step * (per_below + per_above)).sqrt();
+        let y = ids[index] * root;
+        // Y's error grows as V²/lag.
+        let precision = lag as f64 / (overdrive * overdrive);
+        let weight = precision * precision;
+        let share = 0.5 * y / (per_below + per_above);
+        let (on_below, on_above) = (share * per_below * per_below, -share * per_above * per_above);
+        for (at, factor) in
+            [(index - lag, on_below), (index, root - on_below - on_above), (index + lag, on_above)]
+        {
+            by_level[at] += weight * factor;
+            by_moment[at] += weight * factor * (x(index) - vgs[0]);
+        }
+        ys.push(y);
+        weights.push(weight);
+    }
+    let points = (1..count - 1).zip(ys.iter().zip(&*weights));
+    let line = Line::fit(points.clone().map(|(index, (&y, &w))| (x(index), y, w))).ok_or(NO_FIT)?;
+    let (levels, mixed) = (level.covariance(level, variances), level.covariance(slope, variances));
+    let moments = slope.covariance(slope, variances);
+    let variance = |on_level: f64, on_slope: f64| {
+        let b = on_slope / line.spread;
+        let a = on_level / line.weight - b * (line.mean_x - vgs[0]);
+        a * a * levels + 2.0 * a * b * mixed + b * b * moments
+    };
+    let currents = points.map(|(index, (_, &w))| (x(index), ids[index], w));
+    let fit = Degradation::from_line(&line, variance, currents, curve.bias.vds)?;
+    Ok(chosen
+        .map(|window| Window { fit, ..window })
+        .doubt_if(is_imprecise(fit.intercept), IMPRECISE))
+}

@@ -1,0 +1,154 @@
+//! Puts a signal on even steps, so that one set of filters serves every sweep.
+
+use super::Polynomial;
+use super::vector::{ln, vectorised};
+use crate::numeric::regression::median;
+
+/// How far from its place a sample may lie, in steps, and still count as evenly spaced.
+const JITTER: f64 = 1e-3;
+
+vectorised! {
+    /// The step of `x`, if it is even.
+    pub fn even_step(x: &[f64]) -> Option<f64> {
+        let (first, last) = (x.first()?, x.last()?);
+        let step = (last - first) / (x.len() - 1) as f64;
+        let mut even = step > 0.0;
+        for (index, at) in x.iter().enumerate() {
+            even &= (at - first - step * f64::from(index as i32)).abs() <= JITTER * step;
+        }
+        even.then_some(step)
+    }
+}
+
+/// Samples at `start + step·index`.
+#[derive(Default)]
+pub struct Even {
+    pub start: f64,
+    pub step: f64,
+    pub values: Vec<f64>,
+    /// What each sample's variance is worth in a filter, as a multiple of a measured point's:
+    /// above 1 where points were sparser than the step, and below 1 where they were averaged.
+    pub dilution: Vec<f64>,
+}
+
+impl Even {
+    /// Takes two or more points with rising `x`. Steps below `finest` are averaged together,
+    /// as long as that leaves a hundred samples.
+    pub fn load(&mut self, x: &[f64], y: &[f64], finest: f64) {
+        self.start = x[0];
+        self.values.clear();
+        self.dilution.clear();
+        match even_step(x) {
+            Some(step) => {
+                self.step = step;
+                self.values.extend_from_slice(y);
+                self.dilution.resize(y.len(), 1.0);
+            }
+            None => self.interpolate(x, y),
+        }
+        let group = ((finest / self.step + 0.99) as usize).min(self.values.len() / 100);
+        if group > 1 {
+            self.average(group);
+        }
+    }
+
+    /// The x of a fractional index.
+    pub fn x(&self, position: f64) -> f64 {
+        self.start + self.step * position
+    }
+
+    /// The fractional index of `x`.
+    pub fn position(&self, x: f64) -> f64 {
+        (x - self.start) / self.step
+    }
+
+    fn interpolate(&mut self, x: &[f64], y: &[f64]) {
+        let span = x[x.len() - 1] - x[0];
+        // The median step leaves points where they were, if the sweep merely has gaps.
+        self.values.extend(x.windows(2).map(|pair| pair[1] - pair[0]));
+        let typical = median(&mut self.values).max(span / (4 * x.len()) as f64);
+        let steps = (span / typical).round().max(1.0);
+        self.step = span / steps;
+        self.values.clear();
+        let mut left = 0;
+        for index in 0..=steps as usize {
+            let at = self.x(index as f64);
+            while left + 2 < x.len() && x[left + 1] <= at {
+                left += 1;
+            }
+            let measured = (left..left + 2).find(|&i| (x[i] - at).abs() <= JITTER * self.step);
+            self.values.push(measured.map_or_else(|| between(x, y, left, at), |i| y[i]));
+            self.dilution.push(((x[left + 1] - x[left]) / self.step).max(1.0));
+        }
+    }
+
+    fn average(&mut self, group: usize) {
+        let (groups, size) = (self.values.len() / group, group as f64);
+        for (samples, divisor) in [(&mut self.values, size), (&mut self.dilution, size * size)] {
+            for index in 0..groups {
+                samples[index] = samples[index * group..][..group].iter().sum::<f64>() / divisor;
+            }
+            samples.truncate(groups);
+        }
+        self.start = self.x(0.5 * (size - 1.0));
+        self.step *= size;
+    }
+}
+
+/// The signal at `at`, just after point `left`, from a polynomial in y or in ln y: whichever converges better.
+fn between(x: &[f64], y: &[f64], left: usize, at: f64) -> f64 {
+    // Points that crowd each other would magnify their noise across a wide gap.
+    let apart = 0.3 * (x[left + 1] - x[left]);
+    let (mut chosen, mut count) = ([left, left + 1, 0, 0, 0, 0], 2);
+    let (mut low, mut high) = (left, left + 1);
+    for _ in 0..2 {
+        let below = (0..low).rev().take(16).find(|&i| x[low] - x[i] >= apart);
+        let above = (high + 1..x.len()).take(16).find(|&i| x[i] - x[high] >= apart);
+        (low, high) = (below.unwrap_or(low), above.unwrap_or(high));
+        for index in below.into_iter().chain(above) {
+            chosen[count] = index;
+            count += 1;
+        }
+    }
+    let chosen = &chosen[..count];
+    let plain = Polynomial::through(chosen.iter().map(|&i| (x[i], y[i])));
+    let value = plain.at(at)[0];
+    if chosen.iter().all(|&i| y[i] > 0.0) {
+        let logarithmic = Polynomial::through(chosen.iter().map(|&i| (x[i], ln(y[i]))));
+        let other = libm::exp(logarithmic.at(at)[0]);
+        let scale = other.max(y[left].min(y[left + 1]));
+        if (logarithmic.last_term(at) * scale).abs() < plain.last_term(at).abs() {
+            return other;
+        }
+    }
+    value
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn worst_error(x: &[f64], signal: fn(f64) -> f64, finest: f64) -> (usize, f64) {
+        let y: Vec<f64> = x.iter().map(|&x| signal(x)).collect();
+        let mut even = Even::default();
+        even.load(x, &y, finest);
+        let error = |(i, value): (usize, &f64)| (value / signal(even.x(i as f64)) - 1.0).abs();
+        (even.values.len(), even.values.iter().enumerate().map(error).fold(0.0, f64::max))
+    }
+
+    #[test]
+    fn gaps_are_filled_in_exponential_and_in_straight_signals() {
+        let x: Vec<f64> = (0..30).filter(|i| i % 7 != 3).map(|i| 0.05 * f64::from(i)).collect();
+        for signal in [|x: f64| (30.0 * x).exp(), |x| x + 0.01] {
+            let (samples, error) = worst_error(&x, signal, 0.0);
+            assert!(samples == 30 && error < 1e-9, "{samples} samples, off by {error}");
+        }
+    }
+
+    #[test]
+    fn very_fine_steps_are_averaged() {
+        let x: Vec<f64> = (0..2000).map(|i| 1e-3 * f64::from(i)).collect();
+        let (samples, error) = worst_error(&x, |x| x + 1.0, 4e-3);
+        assert!(samples == 500 && error < 1e-12, "{samples} samples, off by {error}");
+    }
+}

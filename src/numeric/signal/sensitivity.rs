@@ -1,0 +1,61 @@
+//! Carries the noise of samples through to a result.
+
+use super::vector::{sums, vectorised};
+use super::{Order, Peak, Stencil};
+
+/// How much a result changes with each sample.
+#[derive(Default)]
+pub struct Sensitivity(Vec<f64>);
+
+impl Sensitivity {
+    /// Starts again, for a signal of this many samples.
+    pub fn reset(&mut self, samples: usize) -> &mut Self {
+        self.0.clear();
+        self.0.resize(samples, 0.0);
+        self
+    }
+
+    /// The result holds `factor` times a derivative at `index`.
+    pub fn add(&mut self, factor: f64, stencil: &Stencil, order: Order, index: usize) -> &mut Self {
+        let (first, weights) = stencil.row(order, index, self.0.len());
+        for (total, weight) in self.0[first..].iter_mut().zip(weights) {
+            *total += factor * weight;
+        }
+        self
+    }
+
+    /// The standard error, in steps, of the position of a derivative's peak.
+    pub fn peak_error(
+        &mut self,
+        stencil: &Stencil,
+        order: Order,
+        peak: Peak,
+        variances: &[f64],
+    ) -> f64 {
+        if peak.at_end() {
+            return f64::NAN;
+        }
+        self.reset(variances.len()).add(0.5, stencil, order, peak.index + 1);
+        self.add(-0.5, stencil, order, peak.index - 1).error(variances) / peak.curvature.abs()
+    }
+
+    pub fn samples_mut(&mut self) -> &mut [f64] {
+        &mut self.0
+    }
+
+    /// The result's standard error, where the samples are independent and have these variances.
+    pub fn error(&self, variances: &[f64]) -> f64 {
+        self.covariance(self, variances).sqrt()
+    }
+
+    /// The covariance of this result with another.
+    pub fn covariance(&self, other: &Self, variances: &[f64]) -> f64 {
+        triple_product(&self.0, &other.0, variances)
+    }
+}
+
+vectorised! {
+    fn triple_product(a: &[f64], b: &[f64], c: &[f64]) -> f64 {
+        sums([a, b, c], |[a, b, c]| [a * b * c])[0]
+    }
+}

@@ -1,0 +1,179 @@
+//! Smoothing derivatives of evenly spaced samples, from a weighted quartic around each one.
+
+use std::ops::Range;
+use std::sync::OnceLock;
+
+use super::each_basis;
+use super::vector::{LANES, sums, vectorised};
+
+const TERMS: usize = 5;
+const WIDEST: usize = 64;
+
+/// Which derivative, per sample step.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Order {
+    Value,
+    First,
+    Second,
+}
+
+/// The weights for one window width. They depend on nothing else, so all curves share them.
+#[derive(Debug)]
+pub struct Stencil {
+    half: usize,
+    /// For each order, a row for each place in the window; all but the middle serve a signal's ends.
+    weights: [Vec<f64>; 3],
+    squares: [Vec<f64>; 3],
+}
+
+impl Stencil {
+    /// The fewest samples that a stencil can work on.
+    pub const MIN_SAMPLES: usize = TERMS;
+
+    /// The stencil that reaches about `reach` steps each way and fits in `samples`.
+    /// The narrowest passes through five samples, and does not smooth.
+    pub fn reaching(reach: f64, samples: usize) -> &'static Self {
+        static STENCILS: [OnceLock<Stencil>; WIDEST + 1] = [const { OnceLock::new() }; WIDEST + 1];
+        let half = ((reach - 0.5) as usize).min(samples.saturating_sub(1) / 2).clamp(2, WIDEST);
+        STENCILS[half].get_or_init(|| Self::new(half))
+    }
+
+    fn new(half: usize) -> Self {
+        let taps = 2 * half + 1;
+        let mut weights = [(); 3].map(|()| vec![0.0; taps * taps]);
+        for place in 0..taps {
+            let radius = (place.max(taps - 1 - place) + 1) as f64;
+            let offsets: Vec<f64> =
+                (0..taps).map(|tap| (tap as f64 - place as f64) / radius).collect();
+            let taper: Vec<f64> = offsets.iter().map(|u| (1.0 - u * u) * (1.0 - u * u)).collect();
+            each_basis::<{ 2 * WIDEST + 1 }>(&offsets, &taper, TERMS, |basis| {
+                for (order, per_step) in [1.0, radius, radius * radius].into_iter().enumerate() {
+                    let factor = basis.at_zero[order] / (basis.norm * per_step);
+                    let row = weights[order][place * taps..].iter_mut();
+                    for ((weight, taper), value) in row.zip(&taper).zip(basis.values) {
+                        *weight += factor * taper * value;
+                    }
+                }
+            });
+        }
+        let squares = weights.each_ref().map(|rows| rows.iter().map(|w| w * w).collect());
+        Self { half, weights, squares }
+    }
+
+    pub fn half_width(&self) -> usize {
+        self.half
+    }
+
+    /// The first sample that the result at `index` draws on, and the weights from there.
+    pub fn row(&self, order: Order, index: usize, samples: usize) -> (usize, &[f64]) {
+        row(&self.weights[order as usize], self.half, index, samples)
+    }
+
+    /// The derivative at one sample.
+    pub fn at(&self, order: Order, values: &[f64], index: usize) -> f64 {
+        let (first, weights) = self.row(order, index, values.len());
+        dot(weights, &values[first..])
+    }
+
+    /// Sizes `out` like `values`, and sets it to the derivative over `range`.
+    pub fn apply(&self, order: Order, values: &[f64], range: Range<usize>, out: &mut Vec<f64>) {
+        out.resize(values.len(), 0.0);
+        convolve(&self.weights[order as usize], self.half, values, range, out);
+    }
+
+    /// Like [`Self::apply`], for the derivative's variance where samples have these `variances`.
+    pub fn variance(
+        &self,
+        order: Order,
+        variances: &[f64],
+        range: Range<usize>,
+        out: &mut Vec<f64>,
+    ) {
+        out.resize(variances.len(), 0.0);
+        convolve(&self.squares[order as usize], self.half, variances, range, out);
+    }
+}
+
+#[inline(always)]
+fn row(rows: &[f64], half: usize, index: usize, samples: usize) -> (usize, &[f64]) {
+    let taps = 2 * half + 1;
+    let first = index.saturating_sub(half).min(samples - taps);
+    (first, &rows[(index - first) * taps..][..taps])
+}
+
+/// `WIDTH` neighbouring results, kept in registers.
+#[inline(always)]
+fn block<const WIDTH: usize>(weights: &[f64], values: &[f64], out: &mut [f64]) {
+    let mut totals = [0.0; WIDTH];
+    for (weight, window) in weights.iter().zip(values.array_windows::<WIDTH>()) {
+        for lane in 0..WIDTH {
+            totals[lane] += weight * window[lane];
+        }
+    }
+    out[..WIDTH].copy_from_slice(&totals);
+}
+
+vectorised! {
+    fn dot(weights: &[f64], values: &[f64]) -> f64 {
+        sums([weights, values], |[weight, value]| [weight * value])[0]
+    }
+
+    fn convolve(rows: &[f64], half: usize, values: &[f64], range: Range<usize>, out: &mut [f64]) {
+        let samples = values.len();
+        let start = half.max(range.start).min(range.end);
+        let end = (samples - half).min(range.end).max(start);
+        for index in (range.start..start).chain(end..range.end) {
+            let (first, weights) = row(rows, half, index, samples);
+            out[index] = sums([weights, &values[first..]], |[weight, value]| [weight * value])[0];
+        }
+        let (_, weights) = row(rows, half, half, samples);
+        let mut next = start;
+        while next < end {
+            // The last block steps back over results already made, which beats a scalar tail.
+            let width = match end - start {
+                32.. if end - next > LANES => 32,
+                LANES.. => LANES,
+                _ => 1,
+            };
+            let at = next.min(end - width);
+            let (values, out) = (&values[at - half..], &mut out[at..]);
+            match width {
+                32 => block::<32>(weights, values, out),
+                LANES => block::<LANES>(weights, values, out),
+                _ => block::<1>(weights, values, out),
+            }
+            next = at + width;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_narrowest_stencil_is_the_five_point_formula() {
+        let (_, weights) = Stencil::reaching(0.0, 9).row(Order::First, 4, 9);
+        for (weight, twelfths) in weights.iter().zip([1.0, -8.0, 0.0, 8.0, -1.0]) {
+            assert!((weight - twelfths / 12.0).abs() < 1e-12);
+        }
+    }
+
+    #[test]
+    fn a_quartic_is_differentiated_exactly_up_to_the_ends() {
+        let mut out = Vec::new();
+        for (reach, samples) in [(3.0, 5), (4.0, 17), (9.0, 90), (500.0, 200)] {
+            let values: Vec<f64> = (0..samples).map(|i| (i as f64 - 7.0).powi(4)).collect();
+            let stencil = Stencil::reaching(reach, samples);
+            for (order, factor, power) in
+                [(Order::Value, 1.0, 4), (Order::First, 4.0, 3), (Order::Second, 12.0, 2)]
+            {
+                stencil.apply(order, &values, 0..samples, &mut out);
+                for (index, found) in out.iter().enumerate() {
+                    let exact = factor * (index as f64 - 7.0).powi(power);
+                    assert!((found - exact).abs() < 1e-5, "{order:?} at {index} of {samples}");
+                }
+            }
+        }
+    }
+}
