@@ -69,15 +69,14 @@ fn sweep_device<'a>(
     let (device, mut random) = lot.device(die, structure);
     let noise = lot.recipe.noise;
     structure.sweeps.iter().map(move |&(sweep, ref biases)| {
-        let mut held = None;
+        let first = biases.first().copied().unwrap_or_default();
+        let held = device.at(first.vds, first.vbs);
+        let signed = |ids| (die.polarity.mirror(ids), CURRENT_FLOOR);
         let mut read = |bias: Bias| {
-            let threshold = match (sweep, held) {
-                (Sweep::IdVg | Sweep::Cgc, Some(threshold)) => threshold,
-                _ => *held.insert(device.threshold(bias.vds, bias.vbs)),
-            };
             let (value, floor) = match sweep {
-                Sweep::Cgc => (device.capacitance(bias, threshold), CAPACITANCE_FLOOR),
-                _ => (die.polarity.mirror(device.current(bias, threshold)), CURRENT_FLOOR),
+                Sweep::IdVg => signed(held.current(bias.vgs)),
+                Sweep::IdVd => signed(device.at(bias.vds, bias.vbs).current(bias.vgs)),
+                Sweep::Cgc => (held.capacitance(bias.vgs), CAPACITANCE_FLOOR),
             };
             match noise > 0.0 {
                 true => {

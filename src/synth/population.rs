@@ -8,7 +8,7 @@ use rand_distr::StandardNormal;
 use rand_pcg::Pcg64Mcg;
 
 use super::plan::{self, Structure};
-use super::recipe::{Channels, Recipe};
+use super::recipe::{Channels, Model, Recipe};
 use super::transistor::{Fault, Parameters, Transistor};
 use crate::device::Polarity;
 
@@ -123,7 +123,9 @@ impl Lot {
                 (random + at_edge * radius * radius).exp()
             };
             parameters.mu0 *= factor(0.007, -0.01);
-            parameters.delta_l_um *= factor(0.03, 0.08);
+            let overlap = factor(0.03, 0.08);
+            // The compact model's ΔL is 2·σ·xj, and σ is the same for the whole lot.
+            parameters.delta_l_um *= if recipe.model == Model::Compact { 1.0 } else { overlap };
             parameters.delta_w_um *= factor(0.04, 0.0);
             parameters.rsd_ohm_um *= factor(0.015, 0.04);
         }

@@ -11,6 +11,8 @@ pub enum Model {
     Standard,
     /// The charge-based model behind the gm/Id methods, with none of those.
     Acm,
+    /// The model that `vt_model` and `ids_model` fit.
+    Compact,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -167,7 +169,7 @@ impl Recipe {
         within("wafers", &[self.wafers.into()], 1.0..=10_000.0);
         within("dies", &[self.dies.into()], 1.0..=100_000.0);
         within("noise", &[self.noise], 0.0..=0.2);
-        within("lengths", &self.lengths, 0.15..=1000.0);
+        within("lengths", &self.lengths, 0.16..=1000.0);
         within("widths", &self.widths, 0.2..=10_000.0);
         within("vds", &self.vds, 0.001..=super::VDD);
         within("step-mv", self.step_mv.as_slice(), 1.0..=200.0);

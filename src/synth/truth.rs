@@ -7,8 +7,10 @@ use serde::Serialize;
 
 use super::plan::LOW_VDS;
 use super::population::{Die, Lot, family_name, wafer_name};
-use super::transistor::{Fault, Transistor};
+use super::recipe::Model;
+use super::transistor::{Fault, Parameters, Transistor};
 use super::{TOX_NM, VDD, XJ_NM};
+use crate::device::Polarity;
 
 const DIE_FILE: &str = "truth.csv";
 const DEVICE_FILE: &str = "truth-devices.csv";
@@ -34,9 +36,12 @@ struct DieTruth {
     vt_radial: f32,
     delta_l_um: f32,
     delta_w_um: f32,
-    rsd_ohm_um: f32,
-    mu0: f32,
-    theta0: f32,
+    rsd_ohm_um: Option<f32>,
+    mu0: Option<f32>,
+    theta0: Option<f32>,
+    vfb: Option<f32>,
+    mu1: Option<f32>,
+    r1_ohm_um: Option<f32>,
 }
 
 #[derive(Serialize)]
@@ -47,15 +52,21 @@ struct DeviceTruth<'a> {
     fault: Option<&'a str>,
     vt: f32,
     dibl_mv_v: f32,
-    n: f32,
-    beta: f32,
-    theta: f32,
+    n: Option<f32>,
+    beta: Option<f32>,
+    theta: Option<f32>,
     l_met_um: f32,
     c_overlap: f32,
 }
 
+/// A value that the compact model does not have.
+fn classical(own: &Parameters, value: f64) -> Option<f32> {
+    (own.model != Model::Compact).then_some(value as f32)
+}
+
 fn die_truth(die: &Die) -> DieTruth {
     let own = &die.parameters;
+    let compact = own.compact();
     let signed = |volts| die.polarity.mirror(volts) as f32;
     DieTruth {
         radius: die.radius as f32,
@@ -65,25 +76,29 @@ fn die_truth(die: &Die) -> DieTruth {
         vt_radial: signed(die.vt_radial),
         delta_l_um: own.delta_l_um as f32,
         delta_w_um: own.delta_w_um as f32,
-        rsd_ohm_um: own.rsd_ohm_um as f32,
-        mu0: own.mu0 as f32,
-        theta0: own.theta0 as f32,
+        rsd_ohm_um: classical(own, own.rsd_ohm_um),
+        mu0: classical(own, own.mu0),
+        theta0: classical(own, own.theta0),
+        vfb: compact.map(|model| signed(model.threshold.parameters.vfb)),
+        mu1: compact.map(|model| model.current.parameters.mu1 as f32),
+        r1_ohm_um: compact.map(|model| model.current.parameters.r1 as f32),
     }
 }
 
 fn device_truth<'a>(die: &Die, name: &'a str, device: &Transistor) -> DeviceTruth<'a> {
     let own = &device.parameters;
-    let vt = device.threshold(LOW_VDS, 0.0);
+    let linear = device.at(LOW_VDS, 0.0);
+    let vt = linear.threshold;
     DeviceTruth {
         device: name,
         w_um: device.w_um,
         l_um: device.l_um,
         fault: device.fault.map(Fault::name),
         vt: die.polarity.mirror(vt) as f32,
-        dibl_mv_v: (1e3 * (vt - device.threshold(VDD, 0.0)) / (VDD - LOW_VDS)) as f32,
-        n: device.slope_factor(0.0) as f32,
-        beta: device.beta() as f32,
-        theta: (own.theta0 + device.beta() * own.rsd_ohm_um / device.w_um) as f32,
+        dibl_mv_v: (1e3 * (vt - device.at(VDD, 0.0).threshold) / (VDD - LOW_VDS)) as f32,
+        n: classical(own, linear.slope_factor),
+        beta: classical(own, device.beta()),
+        theta: classical(own, own.theta0 + device.beta() * own.rsd_ohm_um / device.w_um),
         l_met_um: device.l_eff_um() as f32,
         c_overlap: device.overlap_capacitance() as f32,
     }
@@ -93,7 +108,7 @@ fn lot_truth(lot: &Lot) -> Vec<(&'static str, f64)> {
     let recipe = &lot.recipe;
     let rsd = recipe.rsd_gate.unwrap_or_default();
     let delta_l = recipe.delta_l_gate.unwrap_or_default();
-    vec![
+    let mut values = vec![
         ("tox_nm", TOX_NM),
         ("xj_nm", XJ_NM),
         ("temp_k", recipe.temp_k),
@@ -109,7 +124,16 @@ fn lot_truth(lot: &Lot) -> Vec<(&'static str, f64)> {
         ("a", rsd.offset),
         ("d1", delta_l.scale),
         ("b", delta_l.offset),
-    ]
+    ];
+    if let Some(model) = Parameters::nominal(recipe, Polarity::N).compact() {
+        values.extend([
+            ("sigma", model.threshold.sigma),
+            ("l_mu_nm", model.threshold.l_mu_nm),
+            ("nch_cm3", model.threshold.parameters.nch_cm3),
+            ("vsat_cm_s", model.current.vsat_cm_s),
+        ]);
+    }
+    values
 }
 
 pub fn write(lot: &Lot, folder: &Path) -> io::Result<()> {
