@@ -1,9 +1,11 @@
 //! Methods that compare devices of different size: ΔL, ΔW and the series resistance.
 
+pub mod agreement;
 pub mod capacitance;
 pub mod crossing;
 pub mod inverse_overdrive;
-pub mod outliers;
+pub mod locus;
+mod outliers;
 pub mod resistances;
 pub mod shift_and_ratio;
 pub mod stability;

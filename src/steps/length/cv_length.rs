@@ -1,14 +1,17 @@
 //! `cv_length`.
 
+use std::collections::BTreeMap;
+
 use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::device::{Curve, DeviceKey, EPSILON_OXIDE, Member, Outcome, Reason, Sweep};
+use crate::device::{Curve, DeviceKey, EPSILON_OXIDE, Member, Outcome, Reason, Status, Sweep};
+use crate::extract::length::agreement;
 use crate::extract::length::capacitance::{self, AREA_MISMATCH, Levels};
 use crate::numeric::Estimate;
 use crate::steps::{Context, Product, Step, WaferStep};
-use crate::tables::{Rows, Scope, TableSpec, row, signed, unit};
+use crate::tables::{Rows, Scope, TableSpec, TableView, row, signed, unit};
 
 /// The metallurgical channel length, from the gate-to-channel capacitance in accumulation and in
 /// inversion. Takes each device's C-V curve with the least bias.
@@ -49,7 +52,9 @@ impl WaferStep for CvLength {
         let measured: Vec<(Curve, Outcome<Levels>)> =
             members.par_iter().filter_map(measure).collect();
         let mut rows = Rows::new::<DeviceRow>();
-        for family in measured.chunk_by(|(a, _), (b, _)| same_family(a.key, b.key)) {
+        for family in
+            measured.chunk_by(|(a, _), (b, _)| family_on_die(a.key) == family_on_die(b.key))
+        {
             let found = family.iter().filter_map(|(curve, levels)| Some((curve, levels.ok()?)));
             let all: Vec<f64> = found.map(|(curve, at)| per_area(curve.key, &at.value)).collect();
             for (curve, levels) in family {
@@ -76,8 +81,34 @@ fn measure<'a>(member: &Member<'a>) -> Option<(Curve<'a>, Outcome<Levels>)> {
     Some((curve, levels.map(|levels| levels.doubted(curve.screening.doubt))))
 }
 
-fn same_family(a: &DeviceKey, b: &DeviceKey) -> bool {
-    (a.die_x, a.die_y, &a.family) == (b.die_x, b.die_y, &b.family)
+type FamilyOnDie<'a> = (Option<i32>, Option<i32>, &'a str);
+
+fn family_on_die(key: &DeviceKey) -> FamilyOnDie<'_> {
+    (key.die_x, key.die_y, &key.family)
+}
+
+/// The `ok` values of ΔL in a `cv_length` table, for the steps that need it.
+pub struct Overlaps<'a>(BTreeMap<FamilyOnDie<'a>, Vec<(&'a DeviceKey, Estimate)>>);
+
+impl<'a> Overlaps<'a> {
+    pub fn new(table: TableView<'a>) -> Self {
+        let mut found: BTreeMap<_, Vec<_>> = BTreeMap::new();
+        for row in table.rows().filter(|row| row.status() == Status::Ok) {
+            let key = row.curve().key;
+            let delta_l_um = row.estimate("delta_l_um").map(|delta_l_um| (key, delta_l_um));
+            found.entry(family_on_die(key)).or_default().extend(delta_l_um);
+        }
+        Self(found)
+    }
+
+    /// ΔL of a length group. C-V structures are often wider, so any width serves where its own is absent.
+    pub fn delta_l_um(&self, group: &'a DeviceKey) -> Option<Estimate> {
+        let family = self.0.get(&family_on_die(group))?;
+        let alike = |key: &DeviceKey| (key.w_um == group.w_um, key.temp_k == group.temp_k);
+        let closest = family.iter().map(|(key, _)| alike(key)).max()?;
+        let chosen = family.iter().filter(|(key, _)| alike(key) == closest);
+        Some(agreement::consensus(&chosen.map(|(_, delta_l_um)| *delta_l_um).collect::<Vec<_>>()))
+    }
 }
 
 /// F/m²

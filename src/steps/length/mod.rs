@@ -1,8 +1,10 @@
 //! Steps that compare the devices of a die.
 
+mod agreement;
 mod cv_length;
 mod delta_w;
 mod group;
+mod locus;
 mod rm_vs_l;
 mod rm_vs_overdrive;
 mod shift_and_ratio;
@@ -16,5 +18,7 @@ pub fn entries() -> Vec<Entry> {
         Entry::wafer::<shift_and_ratio::ShiftAndRatio>(),
         Entry::wafer::<cv_length::CvLength>(),
         Entry::wafer::<delta_w::DeltaW>(),
+        Entry::wafer::<locus::Locus>(),
+        Entry::wafer::<agreement::LengthAgreement>(),
     ]
 }

@@ -1,0 +1,233 @@
+//! Fits the intercepts, and finds how far other fits that are as good can differ.
+//!
+//! The fit is linear once the offsets a and b are fixed, so they are searched on a grid and then
+//! refined.
+
+use nalgebra::DVector;
+
+use super::POLE_IN_RANGE;
+use super::equations::{Equation, columns, combine, equation, squares, step, unit};
+use super::form::{COEFFICIENTS, Coefficients, Curves, DELTA_L, RSD, value};
+use super::problem::{OFFSETS, Problem};
+use crate::device::Reason;
+use crate::extract::length::resistances::NO_TREND;
+use crate::extract::length::stability::tolerance_um;
+
+const BENDS: [f64; 11] = [-0.75, -0.45, -0.15, 0.1, 0.25, 0.4, 0.52, 0.64, 0.76, 0.87, 0.96];
+const USUAL_BEND: f64 = 0.5;
+const STARTS: usize = 4;
+/// Fits whose χ² exceeds the best by less than this are within two standard errors of it.
+const AS_GOOD: f64 = 4.0;
+const SMALLEST_SINGULAR_RATIO: f64 = 1e-6;
+
+pub struct Solution {
+    pub fit: Curves,
+    /// The standard errors of ΔL and Rsd·W at each x.
+    pub bands: Vec<[f64; 2]>,
+    pub identifiable: bool,
+    pub singular_ratio: f64,
+    /// χ² for each degree of freedom.
+    pub chi_square_ratio: f64,
+}
+
+#[derive(Clone, Copy)]
+struct Candidate {
+    values: Coefficients,
+    /// With the priors.
+    cost: f64,
+}
+
+pub fn solve(problem: &Problem) -> Result<Solution, Reason> {
+    let [low, high] = problem.ends();
+    let pole =
+        |&at: &usize| problem.settings.pins[at].is_some_and(|a| (low + a) * (high + a) <= 0.0);
+    if OFFSETS.iter().any(pole) {
+        return Err(POLE_IN_RANGE);
+    }
+    // Without outside knowledge, Rsd's and ΔL's terms can always stand in for each other.
+    let pinned =
+        problem.settings.delta_l_um.is_some() || problem.settings.pins.iter().any(Option::is_some);
+    let mut search = Search { problem, inflation: 1.0, physical: !pinned };
+    let mut found = search.candidates();
+    let spare = problem.x.len().saturating_sub(problem.free(true).len()).max(1) as f64;
+    let best = found.first().ok_or(NO_TREND)?.values;
+    let chi_square_ratio = squares(&search.data(&best), &best) / spare;
+    if chi_square_ratio > 1.5 {
+        search.inflation = chi_square_ratio.sqrt();
+        found = search.candidates();
+    }
+
+    let (mut fit, mut bands) = search.bands(&found).ok_or(NO_TREND)?;
+    let singular_ratio = problem.singular_ratio(&fit.values);
+    let narrow = 2.0 * tolerance_um(None, problem.shortest_um);
+    let (_, local) = search.bands(&found[..1]).ok_or(NO_TREND)?;
+    let alone =
+        bands.iter().zip(&local).all(|(band, local)| band[0] <= 2.0 * local[0] + 1e-3 * narrow);
+    let identifiable = pinned
+        && alone
+        && singular_ratio > SMALLEST_SINGULAR_RATIO
+        && bands.iter().all(|[delta_l_se, _]| *delta_l_se <= narrow);
+    if !identifiable && !search.physical && problem.worst_breach(&fit.values).is_some() {
+        search.physical = true;
+        (fit, bands) = search.bands(&search.candidates()).ok_or(NO_TREND)?;
+    }
+    Ok(Solution { fit, bands, identifiable, singular_ratio, chi_square_ratio })
+}
+
+struct Search<'a> {
+    problem: &'a Problem<'a>,
+    /// What the intercepts' errors are multiplied by, where the fit misses them by more.
+    inflation: f64,
+    physical: bool,
+}
+
+impl Search<'_> {
+    /// The intercepts, and ΔL from another method.
+    fn data(&self, values: &Coefficients) -> Vec<Equation> {
+        let Problem { settings, intercepts, whitening, .. } = self.problem;
+        let mut equations = vec![([0.0; COEFFICIENTS], 0.0); intercepts.len()];
+        for (line, intercept) in intercepts.iter().enumerate() {
+            let own = self.problem.intercept(values, line);
+            for (row, (sum, target)) in equations.iter_mut().enumerate().skip(line) {
+                let weight = whitening[(row, line)] / self.inflation;
+                (*sum, *target) = (combine(*sum, weight, own), *target + weight * intercept);
+            }
+        }
+        if let Some(known) = settings.delta_l_um {
+            let pinned = self.problem.known_delta_l(values);
+            equations.push(equation(pinned, known.value, known.se.max(1e-5)));
+        }
+        equations
+    }
+
+    /// The data, and a weak preference for little gate dependence that decides where they do not.
+    fn equations(&self, values: &Coefficients) -> Vec<Equation> {
+        let problem = self.problem;
+        let ([low, high], (middle, _)) = (problem.ends(), problem.middle_and_reach());
+        let mut equations = self.data(values);
+        for (start, scale) in problem.scales() {
+            let at = |x| problem.settings.form.gradient(values, start, x);
+            let change = |x| equation(combine(at(x), -1.0, at(high)), 0.0, scale);
+            equations.extend([change(low), change(middle)]);
+        }
+        equations
+    }
+
+    /// [`Self::equations`], with each free bend held near the usual one. `damping` resists any move.
+    fn with_bends(&self, values: &Coefficients, damping: f64) -> Vec<Equation> {
+        let mut equations = self.equations(values);
+        for at in OFFSETS.into_iter().filter(|&at| self.problem.is_free(at)) {
+            let per_bend = self.problem.offset_per_bend(values[at]);
+            let to_usual = per_bend * (USUAL_BEND - self.problem.bend(values[at]));
+            equations.push(equation(unit(at), to_usual, per_bend));
+            equations.push(equation(unit(at), 0.0, per_bend / damping));
+        }
+        equations
+    }
+
+    /// The best fit with these bends, where the offsets are free.
+    fn at(&self, bends: [f64; 2]) -> Option<Candidate> {
+        let problem = self.problem;
+        let mut values = problem.settings.pins.map(Option::unwrap_or_default);
+        let mut cost = 0.0;
+        for (at, bend) in OFFSETS.into_iter().zip(bends) {
+            if problem.is_free(at) {
+                values[at] = problem.offset(bend);
+                cost += (bend - USUAL_BEND).powi(2);
+            }
+        }
+        let (mut equations, free) = (self.equations(&values), problem.free(false));
+        let ordinary = equations.len();
+        values = step(&equations, &free, values)?;
+        while self.physical && equations.len() < ordinary + free.len() {
+            let Some(bound) = problem.worst_breach(&values) else { break };
+            equations.push(bound);
+            values = step(&equations, &free, values)?;
+        }
+        Some(Candidate { values, cost: cost + squares(&equations, &values) })
+    }
+
+    /// Levenberg-Marquardt on the bends, solving for the rest exactly after each step.
+    fn refine(&self, mut best: Candidate) -> Candidate {
+        let (problem, free) = (self.problem, self.problem.free(true));
+        let mut damping = 1.0;
+        for _ in 0..60 {
+            let here = best.values;
+            let moved = step(&self.with_bends(&here, damping), &free, here).unwrap_or(here);
+            let bends = OFFSETS.map(|at| {
+                let change = (moved[at] - here[at]) / problem.offset_per_bend(here[at]);
+                (problem.bend(here[at]) + change.clamp(-0.2, 0.2)).clamp(-0.98, 0.98)
+            });
+            match self.at(bends).filter(|trial| trial.cost < best.cost) {
+                Some(trial) if best.cost - trial.cost < 1e-3 => return trial,
+                Some(trial) => (best, damping) = (trial, 0.3 * damping),
+                None if damping > 1e3 * (1.0 + best.cost.sqrt()) => break,
+                None => damping *= 10.0,
+            }
+        }
+        best
+    }
+
+    /// The grid's fits and the minima found from the best of them, best first.
+    fn candidates(&self) -> Vec<Candidate> {
+        let mut found = self.grid(&BENDS);
+        found.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+        if found.len() > 1 {
+            let refined: Vec<_> =
+                found.iter().take(STARTS).map(|&from| self.refine(from)).collect();
+            let best = refined.iter().min_by(|a, b| a.cost.total_cmp(&b.cost)).copied();
+            found.extend(refined);
+            for twin in best.iter().flat_map(|best| self.twins(best)) {
+                found.extend([twin, self.refine(twin)]);
+            }
+            found.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+        }
+        found
+    }
+
+    /// The intercepts have poles at −a, −b and 0, and do not say whose each is. These are the fits
+    /// that share them out in the other ways, whose valleys are too narrow for a grid to hit.
+    fn twins(&self, best: &Candidate) -> Vec<Candidate> {
+        let problem = self.problem;
+        let poles =
+            [best.values[OFFSETS[0]], best.values[OFFSETS[1]], 0.0].map(|at| problem.bend(at));
+        self.grid(&poles)
+    }
+
+    /// The fit at each pair of these bends, as far as the offsets are free.
+    fn grid(&self, bends: &[f64]) -> Vec<Candidate> {
+        let [of_rsd, of_delta_l] =
+            OFFSETS.map(|at| if self.problem.is_free(at) { bends } else { &bends[..1] });
+        let grid = of_rsd.iter().flat_map(|&a| of_delta_l.iter().map(move |&b| [a, b]));
+        grid.filter_map(|bends| self.at(bends)).collect()
+    }
+
+    /// The best fit, and standard errors wide enough that twice them covers each fit as good.
+    fn bands(&self, found: &[Candidate]) -> Option<(Curves, Vec<[f64; 2]>)> {
+        let (problem, free) = (self.problem, self.problem.free(true));
+        let (best, form) = (found.first()?, problem.settings.form);
+        let mut bands = vec![[0.0f64; 2]; problem.x.len()];
+        let mut errors = [0.0f64; COEFFICIENTS];
+        for rival in found.iter().take_while(|rival| rival.cost < best.cost + AS_GOOD) {
+            let root = columns(&self.with_bends(&rival.values, 1e-3), &free).qr().r();
+            let room = (1.0 - (rival.cost - best.cost) / AS_GOOD).sqrt();
+            let reach = |gradient: &Coefficients, difference: f64| {
+                let own = DVector::from_fn(free.len(), |row, _| gradient[free[row]]);
+                let error =
+                    root.tr_solve_upper_triangular(&own).map_or(f64::INFINITY, |v| v.norm());
+                0.5 * difference.abs() + room * error
+            };
+            for (band, &x) in bands.iter_mut().zip(&problem.x) {
+                for (error, start) in band.iter_mut().zip([DELTA_L, RSD]) {
+                    let gradient = form.gradient(&rival.values, start, x);
+                    let ours = value(&form.gradient(&best.values, start, x), &best.values);
+                    *error = error.max(reach(&gradient, value(&gradient, &rival.values) - ours));
+                }
+            }
+            for (at, error) in errors.iter_mut().enumerate() {
+                *error = error.max(reach(&unit(at), rival.values[at] - best.values[at]));
+            }
+        }
+        Some((Curves { form, values: best.values, errors }, bands))
+    }
+}

@@ -1,0 +1,115 @@
+//! What the locus fit is given, and what it may vary.
+
+use nalgebra::DMatrix;
+
+use super::Settings;
+use super::equations::{Equation, columns, combine, equation, unit};
+use super::form::{COEFFICIENTS, Coefficients, DELTA_L, Form, OFFSET, RSD, value};
+
+pub const OFFSETS: [usize; 2] = [RSD + OFFSET, DELTA_L + OFFSET];
+
+pub struct Problem<'a> {
+    pub settings: &'a Settings,
+    /// For each line, with resistances times W. The first and last x are the extremes.
+    pub x: Vec<f64>,
+    pub slopes: Vec<f64>,
+    pub intercepts: Vec<f64>,
+    /// Turns the intercepts' errors into independent ones of unit variance.
+    pub whitening: DMatrix<f64>,
+    pub shortest_um: f64,
+    /// The shortest device's R_m·W at the lowest overdrive.
+    pub largest_ohm_um: f64,
+}
+
+impl Problem<'_> {
+    pub fn ends(&self) -> [f64; 2] {
+        [self.x[0], self.x[self.x.len() - 1]]
+    }
+
+    pub fn middle_and_reach(&self) -> (f64, f64) {
+        let [low, high] = self.ends();
+        (0.5 * (high + low), 0.5 * (high - low))
+    }
+
+    /// Offsets are handled as a bend t: 1/(x + a) ∝ 1/(1 + t·u), where u runs from −1 to 1.
+    /// A negative bend has its pole above the range.
+    pub fn offset(&self, bend: f64) -> f64 {
+        let (middle, reach) = self.middle_and_reach();
+        reach / bend.abs().clamp(0.02, 0.98).copysign(bend) - middle
+    }
+
+    pub fn bend(&self, offset: f64) -> f64 {
+        let (middle, reach) = self.middle_and_reach();
+        reach / (offset + middle)
+    }
+
+    /// How far an offset moves for each unit of its bend.
+    pub fn offset_per_bend(&self, offset: f64) -> f64 {
+        -self.middle_and_reach().1 / self.bend(offset).powi(2)
+    }
+
+    pub fn is_free(&self, at: usize) -> bool {
+        let (form, pins) = (self.settings.form, &self.settings.pins);
+        let idle = OFFSETS.contains(&at) && pins[at - OFFSET + 1] == Some(0.0);
+        form.has(at) && pins[at].is_none() && !idle
+    }
+
+    pub fn free(&self, offsets: bool) -> Vec<usize> {
+        let wanted = |at: &usize| self.is_free(*at) && (offsets || !OFFSETS.contains(at));
+        (0..COEFFICIENTS).filter(wanted).collect()
+    }
+
+    /// The gradient of a line's intercept, Rsd·W − ΔL·s.
+    pub fn intercept(&self, values: &Coefficients, line: usize) -> Coefficients {
+        let of = |start| self.settings.form.gradient(values, start, self.x[line]);
+        combine(of(RSD), -self.slopes[line], of(DELTA_L))
+    }
+
+    /// The gradient of what a ΔL from another method stands for.
+    pub fn known_delta_l(&self, values: &Coefficients) -> Coefficients {
+        match self.settings.form {
+            Form::Reciprocal => unit(DELTA_L),
+            form => form.gradient(values, DELTA_L, self.ends()[1]),
+        }
+    }
+
+    /// Of the Jacobian with unit columns and no weights, which shows the form's own freedom.
+    pub fn singular_ratio(&self, values: &Coefficients) -> f64 {
+        let mut shapes = *values;
+        (shapes[RSD + 1], shapes[DELTA_L + 1]) = (1.0, 1.0);
+        let lines = (0..self.x.len()).map(|line| (self.intercept(&shapes, line), 0.0));
+        let known = equation(self.known_delta_l(&shapes), 0.0, 1.0 / self.slopes[0]);
+        let equations: Vec<_> = lines.chain(self.settings.delta_l_um.map(|_| known)).collect();
+        let mut jacobian = columns(&equations, &self.free(true));
+        if jacobian.ncols() > jacobian.nrows() {
+            return 0.0;
+        }
+        jacobian.column_iter_mut().for_each(|mut column| _ = column.normalize_mut());
+        let singular = jacobian.try_svd(false, false, f64::EPSILON, 1000);
+        singular.map_or(0.0, |svd| svd.singular_values.min() / svd.singular_values.max())
+    }
+
+    /// Each quantity's start, and a change in it that would be large.
+    pub fn scales(&self) -> [(usize, f64); 2] {
+        [(DELTA_L, 0.5 * self.shortest_um), (RSD, self.largest_ohm_um)]
+    }
+
+    /// The most broken of: Rsd and ΔL are not negative and do not rise, and some channel is left.
+    pub fn worst_breach(&self, values: &Coefficients) -> Option<Equation> {
+        const STIFFNESS: f64 = 1e7;
+        const MARGIN: f64 = 1e-4;
+        let [low, high] = self.ends();
+        let at = |start, x| self.settings.form.gradient(values, start, x);
+        let mut floors = Vec::with_capacity(5);
+        for (start, scale) in self.scales() {
+            floors.push(equation(at(start, high), MARGIN * scale, scale));
+            floors.push(equation(combine(at(start, low), -1.0, at(start, high)), 0.0, scale));
+        }
+        floors.push(equation(at(DELTA_L, low), 0.85 * self.shortest_um, -self.shortest_um));
+        let breach = |(gradient, floor): &Equation| floor - value(gradient, values);
+        let free = self.free(false);
+        floors.retain(|(gradient, _)| free.iter().any(|&at| gradient[at] != 0.0));
+        let worst = floors.into_iter().max_by(|a, b| breach(a).total_cmp(&breach(b)))?;
+        (breach(&worst) > 0.5 * MARGIN).then(|| equation(worst.0, worst.1, 1.0 / STIFFNESS))
+    }
+}
