@@ -1,7 +1,20 @@
 //! Steps that run once, across wafers.
 
-use super::Entry;
+mod choice;
+mod limits;
+mod mismatch;
+mod output;
+mod statistics;
+mod wide;
+
+use super::{Entry, Need, Product};
+
+const OF: &[Need] = &[Need::one("of", &[Product::Parameters]).many()];
 
 pub fn entries() -> Vec<Entry> {
-    vec![]
+    vec![
+        Entry::lot::<statistics::Statistics>(),
+        Entry::lot::<limits::Limits>(),
+        Entry::lot::<mismatch::Mismatch>(),
+    ]
 }

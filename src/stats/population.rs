@@ -1,0 +1,100 @@
+//! A parameter's values on one wafer, in one lot, or in the whole run.
+
+use super::{Observation, Samples};
+use crate::device::{Status, WaferKey};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Level {
+    All,
+    Lot,
+    Wafer,
+}
+
+impl Level {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::All => "all",
+            Self::Lot => "lot",
+            Self::Wafer => "wafer",
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Population<'a, T> {
+    pub level: Level,
+    /// Names above the level are `None`.
+    pub key: WaferKey,
+    pub members: &'a [T],
+}
+
+impl Samples {
+    /// The whole run if it has several lots, then each lot, then each wafer. `items` are in table order.
+    pub fn populations<'a, T>(
+        &self,
+        items: &'a [T],
+        wafer_of: impl Fn(&T) -> u32,
+    ) -> Vec<Population<'a, T>> {
+        let key = |item: &T| self.wafers.get(wafer_of(item));
+        let mut found = Vec::new();
+        if self.wafers.all.windows(2).any(|pair| pair[0].lot != pair[1].lot) {
+            found.push(Population { level: Level::All, key: WaferKey::default(), members: items });
+        }
+        let same_wafer = |a: &T, b: &T| wafer_of(a) == wafer_of(b);
+        for members in items.chunk_by(|a, b| same_wafer(a, b) || key(a).lot == key(b).lot) {
+            let key = WaferKey { lot: key(&members[0]).lot.clone(), wafer: None };
+            found.push(Population { level: Level::Lot, key, members });
+        }
+        for members in items.chunk_by(same_wafer) {
+            found.push(Population { level: Level::Wafer, key: key(&members[0]).clone(), members });
+        }
+        found
+    }
+}
+
+impl Observation {
+    pub fn has_value(&self) -> bool {
+        self.status != Status::Failed && self.value.is_finite()
+    }
+
+    /// Whether statistics use it.
+    pub fn counts(&self, include_suspect: bool) -> bool {
+        self.has_value() && (include_suspect || self.status == Status::Ok)
+    }
+}
+
+/// Rows by status. One that lacks the value has failed.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Tally {
+    pub ok: usize,
+    pub suspect: usize,
+    pub failed: usize,
+}
+
+impl Tally {
+    pub fn of(rows: &[Observation]) -> Self {
+        let ok = rows.iter().filter(|row| row.counts(false)).count();
+        let given = rows.iter().filter(|row| row.has_value()).count();
+        Self { ok, suspect: given - ok, failed: rows.len() - given }
+    }
+}
+
+/// One observation for each die, holding the mean of its repeated devices.
+pub fn die_means(counted: &[Observation]) -> Vec<Observation> {
+    let mean = |die: &[Observation]| Observation {
+        value: die.iter().map(|row| row.value).sum::<f64>() / die.len() as f64,
+        ..die[0]
+    };
+    counted.chunk_by(|a, b| a.die == b.die).map(mean).collect()
+}
+
+impl<T> std::fmt::Display for Population<'_, T> {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match (self.level, &self.key.lot) {
+            (Level::Wafer, _) => self.key.fmt(out),
+            (Level::Lot, Some(lot)) => write!(out, "lot {lot}"),
+            (Level::Lot, None) => write!(out, "unnamed lot"),
+            (Level::All, _) => write!(out, "all lots"),
+        }
+    }
+}

@@ -1,0 +1,76 @@
+//! The trend of a parameter from a wafer's centre to its edge.
+
+use std::collections::BTreeSet;
+
+use super::Observation;
+use crate::numeric::Estimate;
+
+/// The die positions that occur in a lot.
+#[derive(Clone, Debug, Default)]
+pub struct Outline(BTreeSet<(i32, i32)>);
+
+impl Outline {
+    pub fn add(&mut self, die: (Option<i32>, Option<i32>)) {
+        self.0.extend(die.0.zip(die.1));
+    }
+
+    /// A die's squared distance from the centre, which is 1 for the outermost.
+    ///
+    /// The centre defaults to the middle of the dies' extent. Each axis is scaled by its reach,
+    /// since the wafer is round even where its dies are not square.
+    pub fn radius_squared(&self, centre: Option<[f64; 2]>) -> impl Fn(i32, i32) -> f64 + use<> {
+        let axis = |index: usize| {
+            let along = || self.0.iter().map(|&(x, y)| f64::from([x, y][index]));
+            let low = along().fold(f64::INFINITY, f64::min);
+            let high = along().fold(f64::NEG_INFINITY, f64::max);
+            let middle = centre.map_or(0.5 * (low + high), |centre| centre[index]);
+            let reach = (high - middle).max(middle - low).max(0.5);
+            move |at: i32| ((f64::from(at) - middle) / reach).powi(2)
+        };
+        let (across, along) = (axis(0), axis(1));
+        let outermost = self.0.iter().map(|&(x, y)| across(x) + along(y)).fold(0.0, f64::max);
+        move |x, y| (across(x) + along(y)) / outermost
+    }
+}
+
+/// The b of value = a + b·r², with an a for each wafer: the edge less the centre.
+/// `dies` holds one value for each die, and `radius_squared` is NaN for those with no position.
+pub fn radial_trend(
+    dies: &[Observation],
+    radius_squared: impl Fn(&Observation) -> f64,
+) -> Option<Estimate> {
+    let (mut xx, mut xy, mut yy, mut freedom) = (0.0, 0.0, 0.0, -1.0);
+    for wafer in dies.chunk_by(|a, b| a.wafer == b.wafer) {
+        let points = wafer.iter().map(|die| (radius_squared(die), die.value - wafer[0].value));
+        let points: Vec<(f64, f64)> = points.filter(|(x, _)| x.is_finite()).collect();
+        let count = points.len() as f64;
+        let mean_x = points.iter().map(|point| point.0).sum::<f64>() / count;
+        let mean_y = points.iter().map(|point| point.1).sum::<f64>() / count;
+        for (x, y) in points.iter().map(|(x, y)| (x - mean_x, y - mean_y)) {
+            xx += x * x;
+            xy += x * y;
+            yy += y * y;
+        }
+        freedom += (count - 1.0).max(0.0);
+    }
+    (xx > 1e-9 && freedom >= 1.0).then(|| {
+        let residual = (yy - xy * xy / xx).max(0.0);
+        Estimate::new(xy / xx, (residual / freedom / xx).sqrt())
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn oblong_dies_far_from_the_origin_still_make_a_round_wafer() {
+        let mut outline = Outline::default();
+        for (x, y) in [(10, 24), (14, 24), (12, 20), (12, 28)] {
+            outline.add((Some(x), Some(y)));
+        }
+        let radius_squared = outline.radius_squared(None);
+        let found = [(12, 24), (14, 24), (12, 20), (12, 26)].map(|(x, y)| radius_squared(x, y));
+        assert_eq!(found, [0.0, 1.0, 1.0, 0.25]);
+    }
+}

@@ -1,0 +1,215 @@
+//! `statistics`.
+
+use rayon::prelude::*;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::choice::{check_names, gather, new_samples, require_match};
+use super::output::{Grade, OK, ParameterKey, PopulationKey, Writer, failed, suspect, table};
+use super::wide::{self, Variable};
+use crate::device::{Reason, reasons};
+use crate::numeric::Estimate;
+use crate::stats::{
+    MAX_CORRELATED, Observation, Parameter, Samples, Summary, Tally, UNIT_BY_ROW, VarianceSplit,
+    die_means, radial_trend,
+};
+use crate::steps::{LotContext, LotOutput, LotStep, Need, OptionError, Step};
+use crate::tables::{TableSpec, row, unitless};
+
+/// Each parameter's distribution by lot and wafer, and a table of dies with its correlations.
+///
+/// Devices of one family, size, temperature and bias are pooled. `waferfit export` reads this step's tables.
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Statistics {
+    /// Columns to describe, each as `column` or `step.column`. By default all but standard errors.
+    #[schemars(length(min = 1))]
+    parameters: Option<Vec<String>>,
+    /// Whether values from `suspect` rows are counted.
+    include_suspect: bool,
+    /// The wafer's centre, as `[die_x, die_y]`. By default the middle of each lot's dies.
+    centre: Option<[f64; 2]>,
+    /// The most variables to correlate. Each step's first columns at zero body bias go first.
+    #[schemars(range(max = MAX_CORRELATED))]
+    max_correlated: usize,
+}
+
+impl Default for Statistics {
+    fn default() -> Self {
+        Self { parameters: None, include_suspect: false, centre: None, max_correlated: 100 }
+    }
+}
+
+reasons! {
+    /// None of the rows has a value.
+    NO_VALUES = "no_values";
+    /// Every value is `suspect`. Set `include_suspect: true` to count them.
+    ONLY_SUSPECT_VALUES = "only_suspect_values";
+    /// Over half of the rows are not counted, so the rest may not be typical.
+    MOSTLY_LEFT_OUT = "mostly_left_out";
+    /// Over a tenth of the values counted are `suspect`.
+    MANY_SUSPECT_VALUES = "many_suspect_values";
+}
+
+/// How far statistics of these rows can be trusted.
+pub fn grade(Tally { ok, suspect: doubted, failed: lost }: Tally, include_suspect: bool) -> Grade {
+    let counted = ok + if include_suspect { doubted } else { 0 };
+    match counted {
+        0 if doubted > 0 => failed(ONLY_SUSPECT_VALUES),
+        0 => failed(NO_VALUES),
+        _ if 2 * counted < ok + doubted + lost => suspect(MOSTLY_LEFT_OUT),
+        _ if 10 * (counted - ok) > counted => suspect(MANY_SUSPECT_VALUES),
+        _ => OK,
+    }
+}
+
+row! {
+    struct StatisticsRow {
+        /// What is described.
+        key: ParameterKey = unitless(),
+        /// Over which dies.
+        population: PopulationKey = unitless(),
+        /// The parameter's unit. Values are signed as measured.
+        unit: String = unitless(),
+        /// Values counted.
+        count: usize = unitless(),
+        /// Rows that are `suspect`.
+        suspect: usize = unitless(),
+        /// Whether they are among those counted.
+        suspect_counted: bool = unitless(),
+        /// Rows with no value.
+        failed: usize = unitless(),
+        /// Mean.
+        mean: f64 = UNIT_BY_ROW,
+        /// Sample standard deviation.
+        sigma: f64 = UNIT_BY_ROW,
+        /// Median.
+        median: f64 = UNIT_BY_ROW,
+        /// (q75 − q25)/1.35.
+        robust_sigma: f64 = UNIT_BY_ROW,
+        /// Least value.
+        min: f64 = UNIT_BY_ROW,
+        /// 1 % quantile.
+        q01: f64 = UNIT_BY_ROW,
+        /// 5 % quantile.
+        q05: f64 = UNIT_BY_ROW,
+        /// Lower quartile.
+        q25: f64 = UNIT_BY_ROW,
+        /// Upper quartile.
+        q75: f64 = UNIT_BY_ROW,
+        /// 95 % quantile.
+        q95: f64 = UNIT_BY_ROW,
+        /// 99 % quantile.
+        q99: f64 = UNIT_BY_ROW,
+        /// Greatest value.
+        max: f64 = UNIT_BY_ROW,
+        /// Pooled σ within wafers.
+        sigma_within_wafer: f64 = UNIT_BY_ROW,
+        /// σ of the wafers' true means; null for one wafer.
+        sigma_wafer_to_wafer: f64 = UNIT_BY_ROW,
+        /// Outermost die less centre, from a fit in r²; null without die positions.
+        radial: Option<Estimate> = UNIT_BY_ROW,
+    }
+}
+
+impl Step for Statistics {
+    const NAME: &'static str = "statistics";
+    const NEEDS: &'static [Need] = super::OF;
+    const REASONS: &'static [&'static [Reason]] = &[REASONS];
+
+    fn tables() -> Vec<TableSpec> {
+        [table::<StatisticsRow>("", "", &[]).graded()].into_iter().chain(wide::tables()).collect()
+    }
+}
+
+impl LotStep for Statistics {
+    fn check_inputs(&self, inputs: &[(&str, &TableSpec)]) -> Vec<OptionError> {
+        check_names("parameters", self.parameters.iter().flatten(), inputs)
+    }
+
+    fn run(&self, context: &LotContext, output: &mut dyn LotOutput) -> Result<(), String> {
+        let mut samples = new_samples(context)?;
+        let names = self.parameters.as_deref();
+        let parameters = gather(&mut samples, context, names, &[context.select])?;
+        require_match(&samples, context)?;
+        let radii = self.radii_squared(&samples);
+        let mut writer = Writer::new(Self::tables(), output);
+        let mut variables = Vec::new();
+        for some in parameters.chunks(16) {
+            let described = some.par_iter().map(|one| self.describe(&samples, one, &radii));
+            for (rows, variable) in described.collect::<Result<Vec<_>, String>>()? {
+                rows.into_iter().try_for_each(|(row, grade)| writer.add_graded(0, row, grade))?;
+                variables.extend(variable);
+            }
+        }
+        wide::write(&samples, variables, self.include_suspect, self.max_correlated, &mut writer)?;
+        writer.finish()
+    }
+}
+
+type Described<'a> = (Vec<(StatisticsRow, Grade)>, Option<Variable<'a>>);
+
+impl Statistics {
+    /// By die number.
+    fn radii_squared(&self, samples: &Samples) -> Vec<f64> {
+        let mut radii = vec![f64::NAN; samples.dies.all.len()];
+        for (lot, outline) in &samples.outlines {
+            let radius_squared = outline.radius_squared(self.centre);
+            for (die, radius) in samples.dies.all.iter().zip(&mut radii) {
+                if let (Some(x), Some(y)) = (die.x, die.y)
+                    && samples.wafers.get(die.wafer).lot == *lot
+                {
+                    *radius = radius_squared(x, y);
+                }
+            }
+        }
+        radii
+    }
+
+    fn counted(&self, rows: &[Observation]) -> Vec<Observation> {
+        rows.iter().copied().filter(|row| row.counts(self.include_suspect)).collect()
+    }
+
+    fn describe<'a>(
+        &self,
+        samples: &Samples,
+        parameter: &'a Parameter,
+        radii_squared: &[f64],
+    ) -> Result<Described<'a>, String> {
+        let observations = samples.read(parameter)?;
+        let mut rows = Vec::new();
+        for population in samples.populations(&observations, |row| row.wafer) {
+            let (tally, counted) =
+                (Tally::of(population.members), self.counted(population.members));
+            let (summary, split) = (Summary::of(&counted), VarianceSplit::of(&counted));
+            let [min, q01, q05, q25, median, q75, q95, q99, max] = summary.quantiles;
+            let row = StatisticsRow {
+                key: ParameterKey::of(parameter),
+                population: PopulationKey::of(&population),
+                unit: parameter.unit.clone(),
+                count: summary.count,
+                suspect: tally.suspect,
+                suspect_counted: self.include_suspect,
+                failed: tally.failed,
+                mean: summary.mean,
+                sigma: summary.sigma,
+                median,
+                robust_sigma: summary.robust_sigma(),
+                min,
+                q01,
+                q05,
+                q25,
+                q75,
+                q95,
+                q99,
+                max,
+                sigma_within_wafer: split.within_wafer,
+                sigma_wafer_to_wafer: split.wafer_to_wafer,
+                radial: radial_trend(&die_means(&counted), |die| radii_squared[die.die as usize]),
+            };
+            rows.push((row, grade(tally, self.include_suspect)));
+        }
+        let dies = Summary::of(&die_means(&self.counted(&observations)));
+        Ok((rows, (dies.count > 0).then(|| Variable::new(parameter, dies))))
+    }
+}
