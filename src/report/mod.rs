@@ -1,8 +1,13 @@
-//! One HTML page made from result tables alone.
+//! What is made from result tables alone: the HTML page, the SPICE export and the comparison of two runs.
+
+mod cell;
+pub mod compare;
+pub mod page;
+pub mod spice;
 
 use std::path::{Path, PathBuf};
 
 /// Writes `report.html` into a result folder, and returns its path.
 pub fn write(dir: &Path) -> Result<PathBuf, String> {
-    Err(format!("{}: no report", dir.display()))
+    page::write(dir, &page::Options::default())
 }

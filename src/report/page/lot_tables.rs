@@ -1,0 +1,156 @@
+//! The parts of the lot-level steps' tables that the page shows.
+
+use std::collections::HashMap;
+
+use arrow_array::RecordBatch;
+use serde_json::{Value, json};
+
+use super::dies::Dies;
+use super::pack;
+use crate::report::cell::Cell;
+use crate::stats::RowKey;
+use crate::tables::{Results, StoredTable};
+
+const MOST_FLAGS_PER_DIE: usize = 8;
+const MOST_CORRELATED: usize = 100;
+
+/// The table with this suffix of each step that `uses` a method.
+pub fn of_steps(results: &Results, uses: &str, suffix: &str) -> Vec<StoredTable> {
+    let steps = results.manifest.steps.iter().filter(|step| step.uses == uses);
+    steps.filter_map(|step| results.table(&format!("{}{suffix}", step.id))).collect()
+}
+
+pub fn each_batch(table: &StoredTable, mut visit: impl FnMut(&RecordBatch)) -> Result<(), String> {
+    let mut batches = table.batches().map_err(|error| error.to_string())?;
+    batches
+        .try_for_each(|batch| batch.map(|batch| visit(&batch)))
+        .map_err(|error| error.to_string())
+}
+
+/// Visits the rows of a table that has die keys, with each one's index on the page.
+pub fn each_die_row(
+    table: &StoredTable,
+    dies: &Dies,
+    mut visit: impl FnMut(usize, &RecordBatch, usize),
+) -> Result<(), String> {
+    each_batch(table, |batch| {
+        let mut start = 0;
+        for rows in
+            RowKey::all(batch, &["lot", "wafer"].map(String::from)).chunk_by(RowKey::same_die)
+        {
+            if let Some(die) = dies.of_row(&rows[0]) {
+                (start..start + rows.len()).for_each(|row| visit(die, batch, row));
+            }
+            start += rows.len();
+        }
+    })
+}
+
+fn cells(table: &StoredTable, batch: &RecordBatch, row: usize) -> Value {
+    let columns = batch.schema_ref().fields().iter().zip(batch.columns());
+    columns
+        .map(|(field, column)| {
+            pack::cell(Cell::at(column, row), table.record.keys.contains(field.name()))
+        })
+        .collect()
+}
+
+/// A table's name and columns, and as many of `rows` as fit.
+fn fitted(table: &StoredTable, rows: Vec<Value>, budget: &mut usize) -> Result<Value, String> {
+    let schema = table.schema().map_err(|error| error.to_string())?;
+    let columns: Vec<&String> = schema.fields().iter().map(|field| field.name()).collect();
+    let (total, mut allowance) = (rows.len(), *budget / 2);
+    *budget -= allowance;
+    let fits = |row: &Value| {
+        allowance.checked_sub(pack::size(row) + 1).map(|left| allowance = left).is_some()
+    };
+    let rows: Vec<Value> = rows.into_iter().take_while(fits).collect();
+    *budget += allowance;
+    Ok(
+        json!({"name": table.record.name, "columns": columns, "leftOut": total - rows.len(), "rows": rows}),
+    )
+}
+
+/// Each table gets at most half of what those before it have left of `budget`.
+pub fn read(
+    results: &Results,
+    dies: &Dies,
+    ranked: &[usize],
+    mut budget: usize,
+) -> Result<Value, String> {
+    type Wanted = fn(&RecordBatch, usize) -> bool;
+    let beyond_wafers: Wanted =
+        |batch, row| Cell::named(batch, "level", row) != Cell::Text("wafer");
+    let specified: Wanted = |batch, row| {
+        Cell::named(batch, "level", row) != Cell::Text("wafer")
+            && Cell::named(batch, "spec", row) != Cell::Null
+    };
+    let kinds: [(&str, &str, &str, Wanted); 6] = [
+        ("yield", "limits", ".yield", |_, _| true),
+        ("specs", "limits", "", specified),
+        ("mismatch", "mismatch", "", |_, _| true),
+        ("sizes", "mismatch", ".sizes", |_, _| true),
+        ("components", "statistics", ".components", |_, _| true),
+        ("statistics", "statistics", "", beyond_wafers),
+    ];
+    let mut found = json!({"correlation": correlations(results)?});
+    for (kind, uses, suffix, wanted) in kinds {
+        let mut tables = Vec::new();
+        for table in of_steps(results, uses, suffix) {
+            let mut rows = Vec::new();
+            each_batch(&table, |batch| {
+                let taken = (0..batch.num_rows()).filter(|&row| wanted(batch, row));
+                rows.extend(taken.map(|row| cells(&table, batch, row)));
+            })?;
+            tables.push(fitted(&table, rows, &mut budget)?);
+        }
+        found[kind] = tables.into();
+    }
+    let flagged = of_steps(results, "limits", ".flagged");
+    let flagged =
+        flagged.iter().map(|table| fitted(table, worst_flags(table, dies, ranked)?, &mut budget));
+    found["flagged"] = flagged.collect::<Result<Value, String>>()?;
+    Ok(found)
+}
+
+/// The worst few flagged values of each die, from the worst die. Each row ends with its die's index.
+fn worst_flags(table: &StoredTable, dies: &Dies, ranked: &[usize]) -> Result<Vec<Value>, String> {
+    let mut kept: HashMap<usize, Vec<(f64, Value)>> =
+        ranked.iter().take(1000).map(|&die| (die, Vec::new())).collect();
+    each_die_row(table, dies, |die, batch, row| {
+        let Some(flags) = kept.get_mut(&die) else { return };
+        let beyond_limit =
+            matches!(Cell::named(batch, "out_of_spec", row), Cell::Text("below" | "above"));
+        let z = Cell::named(batch, "robust_z", row).number().unwrap_or(0.0).abs();
+        let gravity = f64::from(beyond_limit) + z / (1.0 + z);
+        let place = flags.partition_point(|(other, _)| *other >= gravity);
+        if place < MOST_FLAGS_PER_DIE {
+            let mut cells = cells(table, batch, row);
+            cells.as_array_mut().into_iter().for_each(|cells| cells.push(die.into()));
+            flags.insert(place, (gravity, cells));
+            flags.truncate(MOST_FLAGS_PER_DIE);
+        }
+    })?;
+    Ok(ranked.iter().filter_map(|die| kept.remove(die)).flatten().map(|(_, cells)| cells).collect())
+}
+
+/// Each `statistics` step's matrix, by rows, as far as it can be read on a screen.
+fn correlations(results: &Results) -> Result<Value, String> {
+    let matrix = |table: &StoredTable| {
+        let size = table.record.rows.isqrt().max(1);
+        let (mut names, mut values, mut index) = (Vec::new(), Vec::new(), 0);
+        each_batch(table, |batch| {
+            for row in 0..batch.num_rows() {
+                if index / size < MOST_CORRELATED && index % size < MOST_CORRELATED {
+                    names.extend((index < size).then(|| Cell::named(batch, "b", row).json()));
+                    values.push(Cell::named(batch, "r", row).number().unwrap_or(f64::NAN));
+                }
+                index += 1;
+            }
+        })?;
+        Ok(
+            json!({"name": table.record.name, "size": size, "names": names, "r": pack::values(&values)}),
+        )
+    };
+    of_steps(results, "statistics", ".correlation").iter().map(matrix).collect()
+}
