@@ -1,5 +1,46 @@
+# Every method, on any lot. `waferfit demo` runs it; for your own data, set `families` and run
+#   waferfit run pipelines/full.yaml --input LOT
 version: 1
 families:
-  default: {tox_nm: 4, xj_nm: 100}
+  default: {tox_nm: 4, xj_nm: 100} # those of `waferfit synth`
+wafer_map: {notch: down}
 steps:
+  # Thresholds, for each curve that suits the method.
   vt: {uses: max_gm}
+  vt_cc: {uses: constant_current}
+  vt_sqrt_id: {uses: sqrt_id}
+  vt_gm_slope: {uses: gm_slope}
+  vt_second_derivative: {uses: second_derivative}
+  vt_lcdo: {uses: lcdo}
+  vt_y_function: {uses: y_function}
+  vt_gm_over_id: {uses: gm_over_id}
+  vt_gm_over_id_peak: {uses: gm_over_id_peak}
+  #figures: {uses: figures}
+
+  # Series resistance, length and width, for each die.
+  rsd: {uses: rm_vs_l, needs: {vt: vt_lcdo}}
+  rsd_overdrive: {uses: rm_vs_overdrive, needs: {vt: vt_lcdo}}
+  rsd_shift: {uses: shift_and_ratio}
+  cv: {uses: cv_length}
+  locus: {uses: locus, needs: {vt: vt_lcdo, cv: cv}, with: {form: polynomial}}
+  agreement: {uses: length_agreement, needs: {of: [rsd, rsd_overdrive, rsd_shift, cv]}}
+  delta_w: {uses: delta_w, needs: {vt: vt_lcdo}}
+  #mobility: {uses: mobility, needs: {vt: vt_lcdo, rsd: rsd}}
+
+  # The compact model, for each die.
+  #vt_model: {uses: vt_model, needs: {vt: vt_cc}}
+  #ids_model: {uses: ids_model, needs: {vt_model: vt_model}}
+
+  # The lot.
+  statistics:
+    uses: statistics
+    needs: {of: [vt, rsd]}
+    select: {vds: low, vbs: 0}
+  limits:
+    uses: limits
+    needs: {of: [vt, rsd]}
+    select: {vds: low, vbs: 0}
+  mismatch:
+    uses: mismatch
+    needs: {of: [vt]}
+    select: {vds: low, vbs: 0}

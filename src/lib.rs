@@ -11,10 +11,11 @@ mod device;
 
 mod extract;
 
+mod tables;
+
 mod input;
 mod stats;
 mod synth;
-mod tables;
 
 mod steps;
 

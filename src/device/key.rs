@@ -85,3 +85,13 @@ impl DeviceKey {
         self.w_um / self.l_um
     }
 }
+
+/// Whether two drawn sizes are the same, allowing for their storage as float32.
+pub fn same_size(a: f64, b: f64) -> bool {
+    (a - b).abs() <= 1e-6 * a.abs()
+}
+
+/// 27 °C is written both as 300 K and as 300.15 K.
+pub fn same_temperature(a: f64, b: f64) -> bool {
+    (a - b).abs() <= 0.2
+}

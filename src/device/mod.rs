@@ -14,7 +14,7 @@ mod wafer;
 
 pub use curve::{Bias, Curve, CurveHead, Sweep, same_bias};
 pub use group::{Group, Grouping, Member};
-pub use key::{DeviceKey, Polarity, WaferKey};
+pub use key::{DeviceKey, Polarity, WaferKey, same_size, same_temperature};
 pub use process::{
     DEFAULT_TEMP_K, ELEMENTARY_CHARGE, EPSILON_OXIDE, EPSILON_SILICON, Families, Process,
     thermal_voltage,

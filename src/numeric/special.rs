@@ -1,14 +1,16 @@
-//! Special functions.
+//! Special functions. They use `libm`, whose results do not depend on the system's C library.
+
+use libm::{exp, log, log1p};
 
 /// Wright's ω: the root of ω + ln ω = x, which is W0(eˣ) without the overflow.
 pub fn wright_omega(x: f64) -> f64 {
     if x < -36.0 {
-        return x.exp();
+        return exp(x);
     }
-    let mut omega = if x > 1.0 { x - x.ln() } else { softplus(x) };
+    let mut omega = if x > 1.0 { x - log(x) } else { softplus(x) };
     for _ in 0..8 {
         // Halley's step on ω + ln ω − x.
-        let residual = x - omega - omega.ln();
+        let residual = x - omega - log(omega);
         let step = residual / (1.0 + omega - 0.5 * residual / (1.0 + omega));
         omega *= 1.0 + step;
         if step.abs() < 1e-6 {
@@ -20,7 +22,7 @@ pub fn wright_omega(x: f64) -> f64 {
 
 /// ln(1 + eˣ), for any x.
 pub fn softplus(x: f64) -> f64 {
-    x.max(0.0) + (-x.abs()).exp().ln_1p()
+    x.max(0.0) + log1p(exp(-x.abs()))
 }
 
 #[cfg(test)]

@@ -15,7 +15,7 @@ use serde::de::DeserializeOwned;
 use serde_json::{Map, Value, json};
 
 pub use problem::PipelineError;
-pub use resolve::providers;
+pub use resolve::{QUALITY, providers};
 
 use crate::device::Families;
 use crate::input::InputOptions;

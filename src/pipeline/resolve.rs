@@ -14,7 +14,7 @@ use crate::steps::{self, Entry, Need, OptionError, Select, Work, registry, schem
 const MAX_STEPS: usize = 1000;
 const MAX_ID_LENGTH: usize = 64;
 /// The step that every run includes, under this id.
-const QUALITY: &str = "quality";
+pub const QUALITY: &str = "quality";
 
 /// A step as written, and as much of it as is valid.
 struct Draft<'a> {

@@ -11,7 +11,7 @@ use super::folder::Folder;
 use super::store::Store;
 use super::{Computed, Event, Observer, RunError, fingerprint, publish};
 use crate::device::DEFAULT_TEMP_K;
-use crate::pipeline::{Pipeline, PlannedStep};
+use crate::pipeline::{Pipeline, PlannedStep, QUALITY};
 use crate::steps::{LotContext, LotInput, LotOutput, Work};
 use crate::tables::{
     FORMAT_VERSION, Format, MANIFEST_FILE, Manifest, StepRecord, StoredTable, TableError,
@@ -128,9 +128,13 @@ impl Assembly<'_> {
                 let table = StoredTable::new(staged, record);
                 Some(LotInput { id, uses: entry.name, spec: entry.tables.first()?, table })
             };
+            let quality = manifest.tables().find(|table| table.name.eq_ignore_ascii_case(QUALITY));
+            let quality =
+                quality.ok_or_else(|| RunError::Failed("the quality table is missing".into()))?;
             let context = LotContext {
                 select: &step.select,
                 inputs: step.needs.iter().filter_map(input).collect(),
+                quality: StoredTable::new(staged, quality),
             };
             let mut output =
                 LotFiles { files: StepFiles::new(step, staged, self.format), manifest };

@@ -74,6 +74,8 @@ pub struct LotContext<'a> {
     pub select: &'a Select,
     /// In the order written in the pipeline.
     pub inputs: Vec<LotInput<'a>>,
+    /// The `quality` table, which has each device's multiplier.
+    pub quality: StoredTable,
 }
 
 /// The main table of a step named under `needs`.

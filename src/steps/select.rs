@@ -3,7 +3,9 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::device::{Curve, DeviceKey, Polarity, Sweep, Wafer, WaferKey, same_bias};
+use crate::device::{
+    Curve, DeviceKey, Polarity, Sweep, Wafer, WaferKey, same_bias, same_size, same_temperature,
+};
 
 /// Which curves a step takes. Voltages are written for an n-channel device.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -81,15 +83,6 @@ fn near(value: Option<f64>, same: fn(f64, f64) -> bool) -> impl Fn(&f64) -> Orde
         true => Some(std::cmp::Ordering::Equal),
         false => value?.partial_cmp(&bound),
     }
-}
-
-fn same_size(a: f64, b: f64) -> bool {
-    (a - b).abs() <= 1e-6 * a.abs()
-}
-
-/// 27 °C is written both as 300 K and as 300.15 K.
-fn same_temperature(a: f64, b: f64) -> bool {
-    (a - b).abs() <= 0.2
 }
 
 impl Select {
