@@ -14,6 +14,8 @@ pub struct Screening {
     pub noise_floor: f64,
     /// Noise that is proportional to the current: rms, as a fraction.
     pub noise_relative: f64,
+    /// Noise that acts like an error in Vgs, such as hum or trapped charge: rms, in volts.
+    pub noise_gate: f64,
     /// The steady current of the device when off, from leakage or an offset; 0 if none is seen.
     pub off_current: f64,
     /// Why no method may use this curve.
@@ -23,7 +25,7 @@ pub struct Screening {
 }
 
 impl Screening {
-    /// The variance of a point whose value is `y`.
+    /// The variance of a point whose value is `y`, without the part from `noise_gate`.
     #[inline(always)]
     pub fn variance_at(&self, y: f64) -> f64 {
         let proportional = self.noise_relative * y;

@@ -19,6 +19,12 @@ pub fn fraction(charge: f64, drain: f64) -> f64 {
     2.0 / (2.0 + charge + drain_charge(charge, drain))
 }
 
+/// The channel's mean charge in weak inversion, per unit of the current at which gm/Id has halved.
+/// It runs from 1 at no drain bias to 2 in saturation; this is within 10 % between.
+pub fn weak_charge(drain: f64) -> f64 {
+    2.0 - 1.0 / (1.0 + 0.1 * drain * drain)
+}
+
 /// How far the drain bias moves the peak of −d(gm/Id)/dVg, in units of n·φt. Keeps its last answer.
 #[derive(Default)]
 pub struct PeakShift {

@@ -52,7 +52,7 @@ pub fn constant_current(curve: &Curve, per_square: f64) -> Outcome<Estimate> {
     let relative = |i: usize| noise.noise_at(y[i]) / y[i].max(noise.noise_floor);
     let errors = [(1.0 - fraction) * relative(low), fraction * relative(high)];
     let error = (errors[0] * errors[0] + errors[1] * errors[1]).sqrt() * step / (ends[1] - ends[0]);
-    let vt = Estimate::new(vt, error);
+    let vt = Estimate::new(vt, (error * error + noise.noise_gate * noise.noise_gate).sqrt());
 
     // GIDL passes the target too, but on its way down.
     let margin = 5.0 * noise.noise_at(target);

@@ -1,13 +1,16 @@
 //! Thresholds at a set inversion charge, from the transconductance efficiency gm/Id.
 
+use std::f64::consts::LN_10;
+
 use super::regime::Regime;
 use super::tangent::BEND_STEP;
 use super::trace::{PEAK_AT_END, Trace};
 use super::{Workspace, acm};
 use crate::device::{Curve, Graded, Outcome, reasons};
 use crate::numeric::Estimate;
-use crate::numeric::signal::vector::{fill, vectorised};
-use crate::numeric::signal::{Order, Polynomial, Stencil};
+use crate::numeric::regression::Line;
+use crate::numeric::signal::vector::{fill, ln, vectorised};
+use crate::numeric::signal::{Order, Polynomial, Stencil, sample};
 
 reasons! {
     /// gm/Id does not level off in weak inversion before the noise floor, leakage or the start of
@@ -22,16 +25,18 @@ reasons! {
 /// Smoothing, as multiples of the trace's natural reach.
 const RATIO_REACH: f64 = 10.0;
 const PEAK_REACH: f64 = 12.0;
-/// gm/Id falls short of its plateau by about Id over the current at the knee.
-/// These values of that ratio make a result suspect, and fail it.
-const DOUBTFUL_PLATEAU: f64 = 0.03;
-const HOPELESS_PLATEAU: f64 = 0.15;
+/// Where the plateau is read, as Id over the current at the knee: at best, when doubtful, and at worst.
+const DEEPEST_PLATEAU: f64 = 3e-3;
+const DOUBTFUL_PLATEAU: f64 = 0.05;
+const HOPELESS_PLATEAU: f64 = 0.2;
 
 /// gm/Id up to moderate inversion. Indices count from `start`.
 #[derive(Clone, Copy, Debug)]
 pub struct Efficiency {
     /// The weak-inversion plateau, in 1/V.
     pub plateau: Estimate,
+    /// The largest gm/Id, wherever it lies.
+    pub largest: Estimate,
     plateau_index: usize,
     start: usize,
     end: usize,
@@ -54,39 +59,96 @@ pub enum Shift {
 }
 
 pub fn efficiency(curve: &Curve, work: &mut Workspace) -> Outcome<Efficiency> {
-    work.once(
-        curve,
-        |known| &mut known.efficiency,
-        |curve, work| {
-            let Workspace { trace, search, efficiency, log_variance, .. } = work;
-            // Start well above the floor if there is room: its noise and its corner would enter the filter.
-            let (noise, knee_ids) = (&curve.screening, trace.ids.values[trace.knee]);
-            let clear = (300.0 * noise.noise_floor + 50.0 * noise.off_current)
-                .max(1e-4 * knee_ids)
-                .min(1e-3 * knee_ids);
-            let start = trace.last_rise_through(clear).max(trace.rise);
-            if start >= trace.knee || trace.ids.values[start] <= 0.0 {
-                return Err(NO_PLATEAU);
-            }
-            let ln_ids = &trace.ln_ids[start..];
-            relative_variances(trace, start, log_variance);
-            let beyond = (3.0 * trace.knee_width / trace.ids.step) as usize + 3;
-            let end = (trace.knee - start).saturating_add(beyond).min(ln_ids.len());
-            let stencil = trace.stencil(RATIO_REACH, ln_ids.len());
-            let top = search
-                .differentiate(stencil, Order::First, [ln_ids, log_variance], 0..end)
-                .surest_peak(0..end);
-            std::mem::swap(efficiency, &mut search.derivative);
-            let shortfall = trace.ids.values[start + top.index] / knee_ids;
-            if !(top.height > 0.0 && shortfall < HOPELESS_PLATEAU) {
-                return Err(NO_PLATEAU);
-            }
-            let plateau = Estimate::new(efficiency[top.index], search.variance[top.index].sqrt());
-            let plateau = plateau.scaled(1.0 / trace.ids.step);
-            let found = Efficiency { plateau, plateau_index: top.index, start, end, stencil };
-            Ok(Graded::ok(found).doubt_if(shortfall > DOUBTFUL_PLATEAU, NO_PLATEAU))
-        },
-    )
+    work.once(curve, |known| &mut known.efficiency, find_efficiency)
+}
+
+fn find_efficiency(curve: &Curve, work: &mut Workspace) -> Outcome<Efficiency> {
+    let Workspace { trace, search, efficiency, log_variance, .. } = work;
+    let (ids, step, noise) = (&trace.ids.values, trace.ids.step, &curve.screening);
+    // Start well above the floor if there is room: its noise and its corner would enter the filter.
+    let clear = 300.0 * noise.noise_floor + 50.0 * noise.off_current;
+    let clear = clear.max(1e-4 * ids[trace.knee]).min(1e-3 * ids[trace.knee]);
+    let start = trace.last_rise_through(clear).max(trace.rise);
+    if start >= trace.knee || ids[start] <= 0.0 {
+        return Err(NO_PLATEAU);
+    }
+    let ln_ids = &trace.ln_ids[start..];
+    relative_variances(trace, start, log_variance);
+    let beyond = (3.0 * trace.knee_width / step) as usize + 3;
+    let end = (trace.knee - start).saturating_add(beyond).min(ln_ids.len());
+    let stencil = trace.stencil(RATIO_REACH, ln_ids.len());
+    search.differentiate(stencil, Order::First, [ln_ids, log_variance], 0..end);
+    let top = search.surest_peak(0..end);
+    std::mem::swap(efficiency, &mut search.derivative);
+    let largest = Estimate::new(efficiency[top.index], search.variance[top.index].sqrt());
+
+    let half = falls_through(&efficiency[..end], top.index, 0.5 * largest.value);
+    let ln_knee = sample(ln_ids, half.unwrap_or((end - 1) as f64));
+    let lowest = (60.0 * noise.noise_floor + 100.0 * noise.off_current).max(1.5 * ids[start]);
+    let mut ln_depth = ln(DEEPEST_PLATEAU).max(ln(lowest) - ln_knee);
+    let drain = curve.bias.vds / curve.key.thermal_voltage();
+    let charge_per_ampere = acm::weak_charge(drain) / libm::exp(ln_knee);
+    let read = |ln_depth: f64| {
+        let band = Band { centre: ln_knee + ln_depth, reach: LN_10.max(1.7 * largest.value) };
+        band.slope([&ids[start..start + end], ln_ids, log_variance], charge_per_ampere)
+    };
+    let mut plateau = read(ln_depth).ok_or(NO_PLATEAU)?;
+    if ln_ids[top.index] > ln_knee + ln_depth
+        && top.height > 1.01 * plateau.value + 2.0 * plateau.se
+    {
+        // A parasitic channel or leakage flattens the foot of the curve.
+        ln_depth = ln_ids[top.index] - ln_knee;
+        plateau = read(ln_depth).filter(|there| there.value > largest.value).unwrap_or(largest);
+    }
+    if !(plateau.value > 0.0 && ln_depth < ln(HOPELESS_PLATEAU)) {
+        return Err(NO_PLATEAU);
+    }
+    let plateau_index = ln_ids[..end].iter().rposition(|&ln| ln <= ln_knee + ln_depth).unwrap_or(0);
+    let largest = if largest.value > plateau.value { largest } else { plateau };
+    let [plateau, largest] = [plateau, largest].map(|per_step| per_step.scaled(1.0 / step));
+    let found = Efficiency { plateau, largest, plateau_index, start, end, stencil };
+    Ok(Graded::ok(found).doubt_if(ln_depth > ln(DOUBTFUL_PLATEAU), NO_PLATEAU))
+}
+
+/// A range of ln Id.
+struct Band {
+    centre: f64,
+    reach: f64,
+}
+
+impl Band {
+    /// The plateau, per step. In the charge model ln Id + q is straight, where ln Id alone already
+    /// bends, so the answer hardly depends on how deep the band lies.
+    fn slope(
+        &self,
+        [ids, ln_ids, variances]: [&[f64]; 3],
+        charge_per_ampere: f64,
+    ) -> Option<Estimate> {
+        let first = ln_ids[..ids.len()]
+            .iter()
+            .rposition(|&ln| ln <= self.centre - self.reach)
+            .map_or(0, |i| i + 1);
+        let inside = (first..ids.len()).take_while(|&i| ln_ids[i] < self.centre + self.reach);
+        let points = inside.map(|i| {
+            let u = (ln_ids[i] - self.centre) / self.reach;
+            // Only points with more than 2 % noise lose weight.
+            let weight = (1.0 - u * u) * (1.0 - u * u) / (1.0 + 2500.0 * variances[i]);
+            (i as f64, ln_ids[i] + charge_per_ampere * ids[i], weight)
+        });
+        let line = Line::fit(points.clone())?;
+        let share = |(x, _, weight): (f64, f64, f64)| {
+            (weight * (x - line.mean_x)).powi(2) * variances[x as usize]
+        };
+        Some(Estimate::new(line.slope, points.map(share).sum::<f64>().sqrt() / line.spread))
+    }
+}
+
+/// The fractional index at which `values` last fall through `level`, after `from`.
+fn falls_through(values: &[f64], from: usize, level: f64) -> Option<f64> {
+    let above = from + values[from..].iter().rposition(|&value| value >= level)?;
+    let crossing =
+        || Polynomial::around(values, above).crossing(level, above as f64, above as f64 + 1.0);
+    (above + 1 < values.len()).then(crossing)
 }
 
 /// The Vgs at which gm/Id has fallen to the fraction of its plateau that means this source charge.
@@ -98,7 +160,7 @@ pub fn by_ratio(
 ) -> Outcome<ChargeThreshold> {
     Regime::Linear.require(curve)?;
     let found = efficiency(curve, work)?;
-    let Efficiency { plateau_index, start, end, stencil, .. } = found.value;
+    let Efficiency { plateau, plateau_index, start, end, stencil, .. } = found.value;
     let Workspace {
         trace, efficiency, log_variance, sensitivities: [sensitivity, _, _, _], ..
     } = work;
@@ -106,19 +168,17 @@ pub fn by_ratio(
         true => acm::fraction(charge, curve.bias.vds / curve.key.thermal_voltage()),
         false => 1.0 / (1.0 + charge),
     };
-    let efficiency = &efficiency[..end];
-    let level = fraction * efficiency[plateau_index];
-    let above = plateau_index
-        + efficiency[plateau_index + 1..].iter().position(|&value| value < level).ok_or(NO_FALL)?;
-    let local = Polynomial::around(efficiency, above);
-    let position = local.crossing(level, above as f64, above as f64 + 1.0);
-    let error = sensitivity
+    let level = plateau.scaled(fraction * trace.ids.step);
+    let position = falls_through(&efficiency[..end], plateau_index, level.value).ok_or(NO_FALL)?;
+    let nearest = (position + 0.5) as usize;
+    let own = sensitivity
         .reset(log_variance.len())
-        .add(1.0, stencil, Order::First, (position + 0.5) as usize)
-        .add(-fraction, stencil, Order::First, plateau_index)
+        .add(1.0, stencil, Order::First, nearest)
         .error(log_variance);
-    let per_step = (efficiency[above] - efficiency[above + 1]) / trace.ids.step;
-    let vt = Estimate::new(trace.ids.x(start as f64 + position), error / per_step);
+    let above = (position as usize).min(end - 2);
+    let per_volt = (efficiency[above] - efficiency[above + 1]) / trace.ids.step;
+    let error = (own * own + level.se * level.se).sqrt() / per_volt;
+    let vt = Estimate::new(trace.ids.x(start as f64 + position), error);
     Ok(threshold(curve, trace, found, vt, charge))
 }
 
@@ -132,10 +192,15 @@ pub fn by_peak(curve: &Curve, work: &mut Workspace, shift: Shift) -> Outcome<Cha
         search,
         log_variance,
         peak_shift,
+        efficiency,
         sensitivities: [sensitivity, _, _, _],
         ..
     } = work;
-    let (ln_ids, range) = (&trace.ln_ids[start..], plateau_index..end);
+    // The peak lies where gm/Id is about two thirds of its plateau; noise below that is left out.
+    let level = 0.93 * plateau.value * trace.ids.step;
+    let first = falls_through(&efficiency[..end], plateau_index, level)
+        .map_or(plateau_index, |at| at as usize);
+    let (ln_ids, range) = (&trace.ln_ids[start..], first.saturating_sub(1)..end);
     let stencil = trace.stencil(PEAK_REACH, ln_ids.len());
     search.differentiate(stencil, Order::Second, [ln_ids, log_variance], range.clone());
     search.derivative[range.clone()].iter_mut().for_each(|bend| *bend = -*bend);

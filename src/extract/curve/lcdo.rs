@@ -20,8 +20,10 @@ const START_IN_SHOULDERS: f64 = 3.2;
 /// and ends at up to this multiple of its start.
 const LONGEST_WINDOW: f64 = 4.5;
 const SHORTEST_WINDOW: f64 = 2.0;
-/// One θ holds while Vt moves by less than this, in volts, for each e-fold of overdrive.
+/// One θ holds while Vt moves by less than this, in volts, for each e-fold of overdrive,
 const LARGEST_DRIFT: f64 = 0.05;
+/// and lies within this many knee widths of max gm's, as it must if the law reaches down to the peak.
+const LARGEST_DEPARTURE: f64 = 1.5;
 
 /// The stretch of strong inversion that was used, and what LCDO found there.
 #[derive(Clone, Copy, Debug)]
@@ -70,13 +72,18 @@ fn choose_window(curve: &Curve, work: &mut Workspace) -> Outcome<Window> {
     if end + 1 < first + FEWEST_SAMPLES || start <= 0.0 {
         return Err(NO_STRONG_INVERSION);
     }
+    // The longest window has the benefit of the doubt. Shorter ones would pass on their noise alone.
+    let mut allowance = 3.0;
     loop {
         let window = extract(work, [first, end], origin, curve.bias.vds)?;
-        let holds = window.drift.value.abs() <= LARGEST_DRIFT + 3.0 * window.drift.se;
+        let (intercept, drift) = (window.fit.intercept, window.drift);
+        let departure = (intercept.value - rise.intercept.value).abs();
+        let holds = drift.value.abs() <= LARGEST_DRIFT + allowance * drift.se
+            && departure <= LARGEST_DEPARTURE * work.trace.knee_width + allowance * intercept.se;
         if holds || end == shortest {
             return Ok(Graded::ok(window).doubt_if(!holds, NO_SINGLE_THETA));
         }
-        end = (first + (end - first) * 2 / 3).max(shortest);
+        (end, allowance) = ((first + (end - first) * 2 / 3).max(shortest), 1.0);
     }
 }
 

@@ -1,1 +1,113 @@
-//! x
+//! Effective mobility against overdrive, with series resistance removed.
+
+use super::degradation::{NO_FIT, NO_SINGLE_THETA, NO_STRONG_INVERSION};
+use super::regime::Regime;
+use crate::device::{Curve, Graded, Outcome, reasons};
+use crate::numeric::Estimate;
+use crate::numeric::regression::Line;
+
+reasons! {
+    /// The `vt` step has no threshold for this device's curve.
+    NO_THRESHOLD = "no_threshold";
+    /// The `rsd` step has no result for this device's die, family and width.
+    NO_RESISTANCE = "no_resistance";
+    /// The threshold or the series resistance that this rests on is suspect.
+    SUSPECT_INPUT = "suspect_input";
+    /// Series resistance or ΔL makes up most of what was measured, so that their errors decide the result.
+    CHANNEL_TOO_SHORT = "channel_too_short";
+}
+
+/// Below this overdrive, in units of φt, the channel's charge is not Cox·V.
+const LEAST_OVERDRIVE: f64 = 6.0;
+/// The fit starts at this fraction of the largest overdrive.
+const FIT_FROM: f64 = 0.35;
+/// The rms misfit, beyond noise, at which one θ0 no longer describes the mobility.
+const LARGEST_MISFIT: f64 = 0.02;
+
+/// What other steps found for the device.
+#[derive(Clone, Copy, Debug)]
+pub struct Channel {
+    /// The Vgs at which the linear-region current extrapolates to zero: Vt + Vds/2.
+    pub intercept: Estimate,
+    /// Ohms.
+    pub rsd: Estimate,
+    pub delta_l_um: Estimate,
+}
+
+/// Gains are μ·Cox, in A/V², so that the oxide need not be known.
+#[derive(Clone, Debug)]
+pub struct Mobility {
+    pub gain0: Estimate,
+    pub theta0: Estimate,
+    pub points: Vec<MobilityPoint>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct MobilityPoint {
+    pub vgs: f64,
+    pub overdrive: f64,
+    pub gain: Estimate,
+}
+
+/// μ_eff·Cox = Leff/(W·V·(R_m − Rsd)), and the line 1/μ_eff = (1 + θ0·V)/μ0.
+pub fn mobility(curve: &Curve, channel: Channel) -> Outcome<Mobility> {
+    Regime::Linear.require(curve)?;
+    let Channel { intercept, rsd, delta_l_um } = channel;
+    let length = curve.key.l_um - delta_l_um.value;
+    let least = (LEAST_OVERDRIVE * curve.key.thermal_voltage()).max(curve.bias.vds);
+    let inverted = curve
+        .x
+        .iter()
+        .zip(curve.y)
+        .filter(|&(vgs, &ids)| vgs - intercept.value >= least && ids > 0.0);
+    let point = |(&vgs, &ids): (&f64, &f64)| {
+        let (overdrive, measured) = (vgs - intercept.value, curve.bias.vds / ids);
+        let gain = length / (curve.key.w_um * overdrive * (measured - rsd.value));
+        let error = curve.screening.noise_at(ids) / ids * measured / (measured - rsd.value);
+        MobilityPoint { vgs, overdrive, gain: Estimate::new(gain, gain * error) }
+    };
+    let points: Vec<_> = inverted.map(point).collect();
+    let top = points.last().ok_or(NO_STRONG_INVERSION)?.overdrive;
+    if length <= 0.0 || points.iter().any(|point| point.gain.value <= 0.0) {
+        return Err(CHANNEL_TOO_SHORT);
+    }
+    let fitted = &points[points.partition_point(|point| point.overdrive < FIT_FROM * top)..];
+    if fitted.len() < 4 {
+        return Err(NO_STRONG_INVERSION);
+    }
+
+    // The line, had the intercept been higher by `volts` and Rsd by `ohms`.
+    let fit = |volts: f64, ohms: f64| {
+        Line::fit(fitted.iter().map(|point| {
+            let overdrive = point.overdrive - volts;
+            let channel =
+                1.0 / (point.gain.value * point.overdrive) - ohms * curve.key.w_um / length;
+            (overdrive, channel * overdrive, 1.0)
+        }))
+    };
+    let law = |line: Line| [1.0 / line.at(0.0), line.slope / line.at(0.0)];
+    let line = fit(0.0, 0.0).filter(|line| line.at(0.0) > 0.0).ok_or(NO_FIT)?;
+    let [gain0, theta0] = law(line);
+    let scatter = line.residual_variance();
+    let at_zero = line.estimate_at(0.0, scatter).se * gain0;
+    let known = |estimate: Estimate| if estimate.se.is_finite() { estimate.se } else { 0.0 };
+    let mut variances = [
+        gain0 * gain0 * (at_zero * at_zero + (known(delta_l_um) / length).powi(2)),
+        (line.slope_estimate(scatter).se * gain0 + theta0.abs() * at_zero).powi(2),
+    ];
+    for moved in [fit(known(intercept), 0.0), fit(0.0, known(rsd))].into_iter().flatten().map(law) {
+        variances[0] += (moved[0] - gain0).powi(2);
+        variances[1] += (moved[1] - theta0).powi(2);
+    }
+
+    let relative = fitted.iter().map(|point| (point.gain.se / point.gain.value).powi(2));
+    let noise = (relative.sum::<f64>() / fitted.len() as f64).sqrt();
+    let misfit = scatter.sqrt() / line.mean_y > LARGEST_MISFIT + 2.0 * noise;
+    let channel_ohms = length / (curve.key.w_um * top * line.at(top).recip());
+    let swamped = rsd.value > 2.0 * channel_ohms || delta_l_um.value.abs() > length;
+    let (gain0, theta0) =
+        (Estimate::new(gain0, variances[0].sqrt()), Estimate::new(theta0, variances[1].sqrt()));
+    Ok(Graded::ok(Mobility { gain0, theta0, points })
+        .doubt_if(swamped, CHANNEL_TOO_SHORT)
+        .doubt_if(misfit, NO_SINGLE_THETA))
+}

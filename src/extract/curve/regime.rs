@@ -12,6 +12,11 @@ reasons! {
 /// A smaller drain bias than this, in volts, is none.
 pub const LEAST_VDS: f64 = 1e-6;
 
+/// The body bias that a per-device method works at.
+pub fn vbs_nearest_zero<'a>(curves: impl IntoIterator<Item = &'a Curve<'a>>) -> Option<f64> {
+    curves.into_iter().map(|curve| curve.bias.vbs).min_by(|a, b| a.abs().total_cmp(&b.abs()))
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Regime {
     Linear,

@@ -113,7 +113,7 @@ impl Screener {
             } else if usable.is_some() {
                 rough.measure(head, points);
             }
-            match spikes::worst(rough, &head.screening, points) {
+            match spikes::worst(rough, head, points) {
                 Some(spike) if spikes_allowed > 0 => {
                     head.screening.spikes += points.remove(|index, _, _| index == spike);
                     spikes_allowed -= 1;

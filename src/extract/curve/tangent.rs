@@ -15,7 +15,10 @@ reasons! {
 
 /// Smoothing, as multiples of the trace's natural reach.
 const SLOPE_REACH: f64 = 13.0;
-const BEND_REACH: f64 = 10.0;
+const BEND_REACH: f64 = 11.0;
+const GM_SLOPE_REACH: f64 = 8.5;
+/// The least smoothing of a tangent, as a fraction of its run to the axis.
+const BROAD_PEAK_REACH: f64 = 0.4;
 /// The widest gate steps that resolve each peak, in knee widths.
 const SLOPE_STEP: f64 = 5.5;
 pub(super) const BEND_STEP: f64 = 3.5;
@@ -77,13 +80,19 @@ fn steepest_rise(
     let end = (argmax(chords) + lag + 3).min(samples);
     let range = trace.rise.min(end - 1).saturating_sub(2)..end;
 
-    let stencil = trace.stencil(SLOPE_REACH, samples);
-    let peak = search
-        .differentiate(stencil, Order::First, signal, range.clone())
-        .surest_peak(range.clone());
-    let height = sample(&search.derivative[range.clone()], peak.position - range.start as f64);
-    let peak = Peak { height, ..peak };
-    let height = smoothed(stencil, Order::Value, values, peak);
+    let mut touch = |stencil: &'static Stencil| {
+        search.differentiate(stencil, Order::First, signal, range.clone());
+        let peak = search.surest_peak(range.clone());
+        let slope = sample(&search.derivative[range.clone()], peak.position - range.start as f64);
+        (stencil, Peak { height: slope, ..peak }, smoothed(stencil, Order::Value, values, peak))
+    };
+    let (mut stencil, mut peak, mut height) = touch(trace.stencil(SLOPE_REACH, samples));
+    // A peak far above threshold is broad. More smoothing does not bias it, and the long lever
+    // magnifies small steps in the data, such as a change of range.
+    let broad = Stencil::reaching(BROAD_PEAK_REACH * height / peak.height, samples);
+    if !peak.at_end() && broad.half_width() > stencil.half_width() {
+        (stencil, peak, height) = touch(broad);
+    }
     if !(peak.height > 0.0 && height > 0.0) {
         return Err(NO_RISE);
     }
@@ -112,39 +121,25 @@ fn steepest_rise(
     Ok(Graded::ok(rise).doubt_if(!falls, PEAK_AT_END).doubted(doubt))
 }
 
-/// The peak of dgm/dVgs.
-#[derive(Clone, Copy, Debug)]
-pub struct Bend {
-    stencil: &'static Stencil,
-    peak: Peak,
-}
-
-fn bend(curve: &Curve, work: &mut Workspace) -> Outcome<Bend> {
-    Regime::Linear.require(curve)?;
-    work.once(
-        curve,
-        |known| &mut known.bend,
-        |curve, work| {
-            let gm_peak = max_gm(curve, work)?.value.peak.index;
-            let Workspace { trace, search, .. } = work;
-            let range =
-                trace.rise.min(gm_peak).saturating_sub(3)..(gm_peak + 2).min(trace.samples());
-            let stencil = trace.stencil(BEND_REACH, trace.samples());
-            let signal = [&trace.ids.values[..], &trace.variance];
-            let peak =
-                search.differentiate(stencil, Order::Second, signal, range.clone()).peak(range);
-            if peak.height <= 0.0 {
-                return Err(NO_RISE);
-            }
-            let at_end = peak.at_end() || peak.index < 2 || peak.index + 3 > trace.samples();
-            Ok(Graded::ok(Bend { stencil, peak }).doubt_if(at_end, PEAK_AT_END))
-        },
-    )
+/// The peak of dgm/dVgs, and the stencil that it was found with.
+fn bend(curve: &Curve, work: &mut Workspace, reach: f64) -> Outcome<(&'static Stencil, Peak)> {
+    let shoulder = max_gm(curve, work)?.value.shoulder;
+    let Workspace { trace, search, .. } = work;
+    let last = trace.ids.position(shoulder + 2.0 * trace.knee_width) as usize;
+    let range = trace.rise.min(last).saturating_sub(3)..last.saturating_add(3).min(trace.samples());
+    let stencil = trace.stencil(reach, trace.samples());
+    let signal = [&trace.ids.values[..], &trace.variance];
+    let peak = search.differentiate(stencil, Order::Second, signal, range.clone()).peak(range);
+    if peak.height <= 0.0 {
+        return Err(NO_RISE);
+    }
+    let at_end = peak.at_end() || peak.index < 2 || peak.index + 3 > trace.samples();
+    Ok(Graded::ok((stencil, peak)).doubt_if(at_end, PEAK_AT_END))
 }
 
 /// The Vgs at the peak of dgm/dVgs.
 pub fn second_derivative(curve: &Curve, work: &mut Workspace) -> Outcome<Estimate> {
-    let Graded { value: Bend { stencil, peak }, doubt } = bend(curve, work)?;
+    let Graded { value: (stencil, peak), doubt } = bend(curve, work, BEND_REACH)?;
     let Workspace { trace, sensitivities: [sensitivity, _, _, _], .. } = work;
     let error = sensitivity.peak_error(stencil, Order::Second, peak, &trace.variance);
     let vt = Estimate::new(trace.ids.x(peak.position), error * trace.ids.step);
@@ -153,7 +148,7 @@ pub fn second_derivative(curve: &Curve, work: &mut Workspace) -> Outcome<Estimat
 
 /// Where the steepest tangent of gm meets the axis.
 pub fn gm_slope(curve: &Curve, work: &mut Workspace) -> Outcome<Estimate> {
-    let Graded { value: Bend { stencil, peak }, doubt } = bend(curve, work)?;
+    let Graded { value: (stencil, peak), doubt } = bend(curve, work, GM_SLOPE_REACH)?;
     let Workspace { trace, sensitivities: [sensitivity, _, _, _], .. } = work;
     let run = smoothed(stencil, Order::First, &trace.ids.values, peak) / peak.height;
     let error = sensitivity

@@ -127,7 +127,7 @@ impl Search {
         self
     }
 
-    /// The peak of the derivative less two standard errors, which noise is unlikely to have made.
+    /// The peak of the derivative less four standard errors, which noise is unlikely to have made.
     /// `range` must not be empty.
     pub fn surest_peak(&mut self, range: Range<usize>) -> Peak {
         lower_bounds(
@@ -149,9 +149,14 @@ vectorised! {
     fn variances(ids: &Even, noise: &Screening, out: &mut Vec<f64>) {
         let samples = ids.values.iter().zip(&ids.dilution);
         fill(out, samples.map(|(&ids, dilution)| dilution * noise.variance_at(ids)));
+        let gate_in_steps = noise.noise_gate / ids.step;
+        for ((variance, dilution), [before, _, after]) in out[1..].iter_mut().zip(&ids.dilution[1..]).zip(ids.values.array_windows()) {
+            let error = 0.5 * gate_in_steps * (after - before);
+            *variance += dilution * error * error;
+        }
     }
 
     fn lower_bounds(values: &[f64], variances: &[f64], out: &mut Vec<f64>) {
-        fill(out, values.iter().zip(variances).map(|(value, variance)| value - 2.0 * variance.sqrt()));
+        fill(out, values.iter().zip(variances).map(|(value, variance)| value - 4.0 * variance.sqrt()));
     }
 }

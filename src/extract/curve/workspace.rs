@@ -2,7 +2,7 @@
 
 use super::gm_over_id::Efficiency;
 use super::lcdo::Window;
-use super::tangent::{Bend, SteepestRise};
+use super::tangent::SteepestRise;
 use super::trace::{Search, Trace};
 use super::{acm, screen};
 use crate::device::{Curve, Outcome, Reason};
@@ -27,7 +27,6 @@ pub struct Workspace {
 pub(super) struct Known {
     trace: bool,
     pub rise: Option<Outcome<SteepestRise>>,
-    pub bend: Option<Outcome<Bend>>,
     pub window: Option<Outcome<Window>>,
     pub efficiency: Option<Outcome<Efficiency>>,
 }

@@ -8,6 +8,7 @@ use super::vector::{LANES, sums, vectorised};
 
 const TERMS: usize = 5;
 const WIDEST: usize = 64;
+const QUARTERS: usize = 4 * (WIDEST + 1);
 
 /// Which derivative, per sample step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,16 +34,22 @@ impl Stencil {
     /// The stencil that reaches about `reach` steps each way and fits in `samples`.
     /// The narrowest passes through five samples, and does not smooth.
     pub fn reaching(reach: f64, samples: usize) -> &'static Self {
-        static STENCILS: [OnceLock<Stencil>; WIDEST + 1] = [const { OnceLock::new() }; WIDEST + 1];
-        let half = ((reach - 0.5) as usize).min(samples.saturating_sub(1) / 2).clamp(2, WIDEST);
-        STENCILS[half].get_or_init(|| Self::new(half))
+        static STENCILS: [OnceLock<Stencil>; QUARTERS + 1] =
+            [const { OnceLock::new() }; QUARTERS + 1];
+        // Narrow stencils come in quarter steps, so that a result does not jump with the noise estimate.
+        let widest = 4 * samples.div_ceil(2).min(WIDEST + 1);
+        let quarters = ((4.0 * reach + 0.5) as usize).min(widest).max(12);
+        let quarters = if quarters > 64 { quarters / 4 * 4 } else { quarters };
+        STENCILS[quarters].get_or_init(|| Self::new(quarters as f64 / 4.0))
     }
 
-    fn new(half: usize) -> Self {
+    /// Weights fall to zero `reach` steps from the middle.
+    fn new(reach: f64) -> Self {
+        let half = reach.ceil() as usize - 1;
         let taps = 2 * half + 1;
         let mut weights = [(); 3].map(|()| vec![0.0; taps * taps]);
         for place in 0..taps {
-            let radius = (place.max(taps - 1 - place) + 1) as f64;
+            let radius = (place.max(taps - 1 - place) - half) as f64 + reach;
             let offsets: Vec<f64> =
                 (0..taps).map(|tap| (tap as f64 - place as f64) / radius).collect();
             let taper: Vec<f64> = offsets.iter().map(|u| (1.0 - u * u) * (1.0 - u * u)).collect();
@@ -60,6 +67,7 @@ impl Stencil {
         Self { half, weights, squares }
     }
 
+    /// Samples on each side of the middle one.
     pub fn half_width(&self) -> usize {
         self.half
     }

@@ -2,7 +2,10 @@
 
 mod constant_current;
 mod degradation;
+mod figures;
 mod gm_over_id;
+mod mobility;
+mod pec;
 mod rows;
 mod tangent;
 mod together;
@@ -22,5 +25,8 @@ pub fn entries() -> Vec<Entry> {
         Entry::curve::<degradation::YFunction>(),
         Entry::curve::<gm_over_id::GmOverId>(),
         Entry::curve::<gm_over_id::GmOverIdPeak>(),
+        Entry::wafer::<pec::Pec>(),
+        Entry::wafer::<figures::Figures>(),
+        Entry::wafer::<mobility::Mobility>(),
     ]
 }

@@ -76,17 +76,20 @@ pub fn exact_start(
 /// The first point of a run at the top of a transfer curve that is flat to within its noise.
 pub fn noisy_start(head: &CurveHead, points: &Points) -> Option<usize> {
     let (x, y, noise) = (&*points.x, &*points.y, &head.screening);
-    let level = y.last_chunk::<3>()?.iter().sum::<f64>() / 3.0;
-    let scatter = noise.noise_at(level).max(2.0 * STEADY * level);
-    if head.sweep != Sweep::IdVg || level < 50.0 * scatter {
-        return None;
-    }
-    let start = flat_from(y, level, 4.0 * scatter);
-    let count = y.len() - start;
-    if count < 3 {
-        return None;
-    }
-    let promised =
-        slope_before(points, start, (count / 2).clamp(2, 8))? * (x[x.len() - 1] - x[start]);
-    (promised > 4.0 * ABRUPT * scatter).then_some(start)
+    // The limit may be noisier than the curve below it, so the last few points give their own scatter.
+    let flat_over = |tail: usize| {
+        let tail = &y[y.len().checked_sub(tail)?..];
+        let count = tail.len() as f64;
+        let level = tail.iter().sum::<f64>() / count;
+        let own =
+            (tail.iter().map(|y| (y - level) * (y - level)).sum::<f64>() / (count - 1.0)).sqrt();
+        let scatter = noise.noise_at(level).max(own).max(2.0 * STEADY * level);
+        let start = flat_from(y, level, 4.0 * scatter);
+        if level < 50.0 * scatter || start + tail.len() > y.len() {
+            return None;
+        }
+        let slope = slope_before(points, start, ((y.len() - start) / 2).clamp(2, 8))?;
+        (slope * (x[x.len() - 1] - x[start]) > 4.0 * ABRUPT * scatter).then_some(start)
+    };
+    [8, 3].into_iter().filter(|_| head.sweep == Sweep::IdVg).find_map(flat_over)
 }

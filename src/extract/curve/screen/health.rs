@@ -42,6 +42,7 @@ pub fn judge_transfer(
     found.fault = first_of([
         (vds < LEAST_VDS, NO_DRAIN_BIAS),
         (-most_negative > on && conducts(-most_negative), REVERSED_CURRENT),
+        (found.noise_relative > 4.0 * LARGEST_RELATIVE_NOISE && on > 50.0 * floor, ERRATIC),
         (!controlled && conducts(least), SHORT),
         (!controlled, OPEN),
         (weak && (stays_on && !conducts(on) || still_exponential(key, points)), NEVER_ON),
@@ -139,9 +140,14 @@ pub fn judge_device(device: &mut Device) {
         0 => judge_outputs(device),
         _ => first_of([(open == judged, OPEN), (short == judged, SHORT)]),
     };
+    let floor = biased().map(|head| head.screening.noise_floor).reduce(f64::min).unwrap_or(0.0);
     let bad = short > 0 || leaks || erratic > 1 && 2 * erratic >= judged;
     for (head, _) in device.curves.iter_mut().filter(|(head, _)| head.sweep != Sweep::Cgc) {
         let found = &mut head.screening;
+        // An output curve of a device that is on never shows the instrument's floor.
+        if head.sweep == Sweep::IdVd {
+            found.noise_floor = found.noise_floor.max(floor);
+        }
         found.fault = match found.fault {
             Some(fault) if fault == OPEN && whole.is_none() => Some(NEVER_ON),
             fault => fault.or(whole),

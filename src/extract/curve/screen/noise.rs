@@ -1,4 +1,4 @@
-//! Estimates a curve's noise: a floor, and a part proportional to the current.
+//! Estimates a curve's noise: a floor, a part proportional to the current, and a part proportional to gm.
 
 use std::ops::Range;
 
@@ -11,6 +11,11 @@ use crate::numeric::signal::vector::{argmax, fill, logarithms, sums, vectorised}
 /// No data is taken to be better than this, so that errors and weights stay finite.
 const LEAST_RELATIVE_NOISE: f64 = 1e-9;
 
+/// gm/Id, in 1/V, above which an error in Vgs shows.
+const STEEP: f64 = 3.0;
+/// Volts.
+const USUAL_GATE_NOISE: f64 = 2.5e-4;
+
 /// Fourth differences of a curve. The first is centred on its third point.
 #[derive(Default)]
 pub struct Roughness {
@@ -19,6 +24,8 @@ pub struct Roughness {
     pub logarithmic: Vec<f64>,
     /// The square of each difference over its expected noise, in whichever form is smoother.
     pub surprise: Vec<f64>,
+    /// Of each point.
+    pub variance: Vec<f64>,
     /// The index of the largest value.
     pub top: usize,
     scratch: [Vec<f64>; 2],
@@ -40,17 +47,50 @@ impl Roughness {
         };
         head.screening.noise_floor = floor;
         head.screening.noise_relative = relative.max(LEAST_RELATIVE_NOISE);
-        let [plain, relative] = &mut self.scratch;
-        variances(y, &head.screening, plain, relative);
-        surprises([&self.linear, plain, &self.logarithmic, relative], &mut self.surprise);
+        if head.sweep == Sweep::IdVg {
+            head.screening.noise_gate = self.gate_noise(x, y, &head.screening);
+        }
+        // A spike passes for gate noise, and must not hide behind it.
+        let noise_gate = head.screening.noise_gate.min(USUAL_GATE_NOISE);
+        variances(x, y, &Screening { noise_gate, ..head.screening }, &mut self.variance);
+        let relative = &mut self.scratch[0];
+        relative_variances(y, &self.variance, head.screening.noise_relative, relative);
+        surprises([&self.linear, &self.variance, &self.logarithmic, relative], &mut self.surprise);
+    }
+
+    /// From the steep part of the curve, if that is clearly rougher than the other noise explains.
+    /// The knee bends too much for fourth differences, so these are sixth.
+    fn gate_noise(&mut self, x: &[f64], y: &[f64], known: &Screening) -> f64 {
+        let top = y[self.top];
+        let [volts, excess] = &mut self.scratch;
+        volts.clear();
+        excess.clear();
+        let first =
+            y[..self.top].iter().rposition(|&y| y < 30.0 * known.noise_floor).map_or(0, |i| i + 1);
+        let windows = x
+            .array_windows::<7>()
+            .zip(y.array_windows::<7>())
+            .zip(self.logarithmic.array_windows());
+        for ((x, y), [a, b, c]) in windows.skip(first.saturating_sub(1)) {
+            let (rise, run) = (y[4] - y[2], x[4] - x[2]);
+            if rise > STEEP * y[3] * run {
+                let sixth = (a - 2.0 * b + c) * (70.0f64 / 924.0).sqrt();
+                volts.push(sixth * y[3] * run / rise);
+                excess.push(sixth / (known.noise_relative + 0.4 * known.noise_floor / y[1]));
+            } else if y[3] > 0.2 * top {
+                break;
+            }
+        }
+        if volts.len() >= 3 && robust_scale(excess) > 3.0 { noise(volts) } else { 0.0 }
     }
 
     /// For a curve that stays within a decade or so: its noise is all floor, or all proportional.
     fn of_one_level(&self, y: &[f64]) -> (f64, f64) {
         let upper_half = self.linear.len() / 2;
         let rough = noise(&self.linear[upper_half..]);
-        match robust_scale(&y[upper_half..]) > 10.0 * rough {
-            true => (0.0, noise(&self.logarithmic[upper_half..])),
+        let level = robust_scale(&y[upper_half..]) / 1.45;
+        match level > 10.0 * rough {
+            true => (0.0, rough / level),
             false => (noise(&self.linear), 0.0),
         }
     }
@@ -79,17 +119,15 @@ impl Roughness {
             (rough * rough - (scale * level).powi(2)).max(0.0).sqrt()
         } else {
             // Too few points rest on the floor; it still shows in the first decades of the rise.
+            let limit = (300.0 * level).min(0.01 * y[self.top]);
             let windows =
                 y.array_windows().zip(self.linear.iter().zip(&self.logarithmic)).skip(off.start);
-            let low = windows
-                .enumerate()
-                .take_while(|(index, (y, _))| *index < 3 || y[0] < 300.0 * level);
+            let low = windows.enumerate().take_while(|(index, (y, _))| *index < 3 || y[0] < limit);
             self.scratch[0].clear();
             self.scratch[0].extend(low.map(|(_, (y, (linear, logarithmic)))| {
                 let [a, b, c, d, e] = y.map(|y| 1.0 / (y * y));
                 let gain = ((a + e) + 16.0 * (b + d) + 36.0 * c) / 70.0;
-                let excess = (logarithmic * logarithmic - scale * scale).max(0.0);
-                linear.abs().min((excess / gain).sqrt())
+                linear.abs().min(logarithmic.abs() / gain.sqrt())
             }));
             noise(&self.scratch[0])
         };
@@ -132,11 +170,20 @@ vectorised! {
         fill(out, y.array_windows().map(sum));
     }
 
-    fn variances(y: &[f64], noise: &Screening, plain: &mut Vec<f64>, relative: &mut Vec<f64>) {
-        fill(plain, y.iter().map(|&y| noise.variance_at(y)));
+    fn variances(x: &[f64], y: &[f64], noise: &Screening, out: &mut Vec<f64>) {
+        fill(out, y.iter().map(|&y| noise.variance_at(y)));
+        if noise.noise_gate > 0.0 {
+            for ((variance, [x0, _, x2]), [y0, _, y2]) in out[1..].iter_mut().zip(x.array_windows()).zip(y.array_windows()) {
+                let error = noise.noise_gate * (y2 - y0) / (x2 - x0);
+                *variance += error * error;
+            }
+        }
+    }
+
+    fn relative_variances(y: &[f64], variances: &[f64], relative_noise: f64, out: &mut Vec<f64>) {
         // Within the floor a logarithm means nothing; the cap leaves those points to the linear form.
-        let cap = 0.01 + noise.noise_relative * noise.noise_relative;
-        fill(relative, plain.iter().zip(y).map(|(variance, y)| (variance / (y * y)).min(cap)));
+        let cap = 0.01 + relative_noise * relative_noise;
+        fill(out, variances.iter().zip(y).map(|(variance, y)| (variance / (y * y)).min(cap)));
     }
 
     fn surprises(inputs: [&[f64]; 4], out: &mut Vec<f64>) {

@@ -2,7 +2,7 @@
 
 use super::Points;
 use super::noise::Roughness;
-use crate::device::Screening;
+use crate::device::{CurveHead, Screening, Sweep};
 use crate::numeric::signal::each_basis;
 use crate::numeric::signal::roughness::REACH;
 use crate::numeric::signal::vector::ln;
@@ -17,14 +17,15 @@ const CERTAIN: f64 = 5.5;
 const SMALLEST: f64 = 2e-3;
 
 /// The index of the clearest spike.
-pub fn worst(rough: &Roughness, noise: &Screening, points: &Points) -> Option<usize> {
-    let (y, count) = (&*points.y, points.len());
+pub fn worst(rough: &Roughness, head: &CurveHead, points: &Points) -> Option<usize> {
+    let (y, count, noise) = (&*points.y, points.len(), &head.screening);
     if count <= NEIGHBOURS {
         return None;
     }
     let mut worst = (CERTAIN, None);
     let mut examine = |index: usize| {
-        let deviation = deviation(noise, points, index);
+        let Some(smallest) = smallest(head.sweep, points, index) else { return };
+        let deviation = deviation(noise, &rough.variance, points, index, smallest);
         if deviation > worst.0 {
             worst = (deviation, Some(index));
         }
@@ -57,6 +58,24 @@ pub fn worst(rough: &Roughness, noise: &Screening, points: &Points) -> Option<us
     worst.1
 }
 
+/// The least relative size of a spike at this point; `None` where a bend could pass for one.
+fn smallest(sweep: Sweep, points: &Points, index: usize) -> Option<f64> {
+    let (x, y) = (&*points.x, &*points.y);
+    let (low, high) = (index.saturating_sub(1), (index + 1).min(y.len() - 1));
+    if sweep == Sweep::IdVg {
+        // Where the curve is steep, traps and the gate source's own error move points by a percent or two.
+        let inside = low < index && index < high && y[low] > 0.0 && y[high] > 0.0;
+        let per_volt = if inside { (ln(y[high]) - ln(y[low])) / (x[high] - x[low]) } else { 0.0 };
+        return Some(SMALLEST + (0.01 * per_volt).powi(2).min(0.1));
+    }
+    // Saturation, and the steps of a C-V curve, can turn within one point.
+    let turns_back = match index {
+        0 => y[0].abs() > y[1].abs(),
+        _ => index == high || (y[index] - y[low]) * (y[high] - y[index]) < 0.0,
+    };
+    (turns_back || sweep == Sweep::IdVd && index > NEIGHBOURS / 2).then_some(5.0 * SMALLEST)
+}
+
 /// A spike leaves the pattern 1, −4, 6, −4, 1 in fourth differences; a smooth bend does not.
 fn alternates(differences: &[f64], at: usize) -> bool {
     let centre = differences[at];
@@ -74,20 +93,30 @@ struct Prediction {
 
 /// How many standard errors a point lies from the best of several polynomials through its
 /// neighbours, in y and in ln y. A polynomial's error includes how badly it fits them.
-fn deviation(noise: &Screening, points: &Points, index: usize) -> f64 {
+fn deviation(
+    noise: &Screening,
+    variances: &[f64],
+    points: &Points,
+    index: usize,
+    smallest: f64,
+) -> f64 {
     let (x, y) = (&*points.x, &*points.y);
     let first = index.saturating_sub(NEIGHBOURS / 2).min(y.len() - NEIGHBOURS - 1);
     let neighbours: [usize; NEIGHBOURS] =
         std::array::from_fn(|i| first + i + usize::from(first + i >= index));
     let offsets = neighbours.map(|i| (x[i] - x[index]) / (x[first + NEIGHBOURS] - x[first]));
+    // The point's own noise is judged from the prediction and its neighbours, since its value is in doubt.
+    let beside = variances[index.saturating_sub(1)]
+        .min(variances[(index + 1).min(y.len() - 1)])
+        .min(variances[index]);
     let mut predictions = [Prediction { value: f64::NAN, error: f64::INFINITY }; 2 * TERMS];
     for (logarithmic, predictions) in [false, true].into_iter().zip(predictions.chunks_mut(TERMS)) {
         if logarithmic && neighbours.iter().any(|&i| y[i] <= 2.0 * noise.noise_floor) {
             break;
         }
         let mut residuals = neighbours.map(|i| if logarithmic { ln(y[i]) } else { y[i] });
-        let weights = neighbours
-            .map(|i| (if logarithmic { y[i] * y[i] } else { 1.0 }) / noise.variance_at(y[i]));
+        let weights =
+            neighbours.map(|i| (if logarithmic { y[i] * y[i] } else { 1.0 }) / variances[i]);
         let (mut fitted, mut leverage, mut terms) = (0.0, 0.0, 0);
         each_basis::<NEIGHBOURS>(&offsets, &weights, TERMS, |basis| {
             let weighted = || weights.iter().zip(basis.values);
@@ -106,8 +135,7 @@ fn deviation(noise: &Screening, points: &Points, index: usize) -> f64 {
             let misfit = (chi_square / freedom * (1.0 + 4.0 / (freedom * freedom))).max(1.0);
             let value = if logarithmic { libm::exp(fitted) } else { fitted };
             let spread = if logarithmic { leverage * value * value } else { leverage };
-            let nearest = neighbours[(index - first).min(NEIGHBOURS - 1)];
-            let own = noise.variance_at(value).max(0.01 * noise.variance_at(y[nearest]));
+            let own = noise.variance_at(value).max(beside);
             predictions[terms - 1] = Prediction { value, error: (misfit * (spread + own)).sqrt() };
         });
     }
@@ -118,5 +146,5 @@ fn deviation(noise: &Screening, points: &Points, index: usize) -> f64 {
     let miss = (y[index] - best.value).abs();
     let mut rivals = usable.filter(|other| other.error < 4.0 * best.error);
     let explained = rivals.any(|other| (y[index] - other.value).abs() < 0.3 * miss);
-    if explained || miss < SMALLEST * best.value.abs() { 0.0 } else { miss / best.error }
+    if explained || miss < smallest * best.value.abs() { 0.0 } else { miss / best.error }
 }

@@ -1,0 +1,97 @@
+//! The `figures` step.
+
+use rayon::prelude::*;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::device::{Member, Reason, Sweep};
+use crate::extract::curve::constant_current::{self, DEFAULT_CURRENT};
+use crate::extract::curve::figures::{self, figures};
+use crate::extract::curve::{Workspace, gm_over_id, trace};
+use crate::numeric::Estimate;
+use crate::steps::{Context, Step, WaferStep};
+use crate::tables::{Rows, Scope, TableSpec, row, signed, unit, unitless};
+
+/// Each device's figures of merit, at the body bias nearest zero. A figure that the device's sweeps
+/// do not determine is null, and the rest can still be `ok`.
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Figures {
+    /// The supply voltage. By default, the highest drain bias of the device's Id-Vg curves.
+    #[schemars(range(min = 0.01, max = 10_000.0))]
+    vdd: Option<f64>,
+    /// Amperes per square, for the thresholds behind `dibl_mv_v` and `body_factor`.
+    #[schemars(range(min = 1e-18, max = 1.0))]
+    current: f64,
+}
+
+impl Default for Figures {
+    fn default() -> Self {
+        Self { vdd: None, current: DEFAULT_CURRENT }
+    }
+}
+
+row! {
+    struct FiguresRow {
+        /// Drain current at Vgs = Vds = `vdd`.
+        ion: Option<Estimate> = signed("A"),
+        /// Drain current at Vgs = 0 and Vds = `vdd`. Within a few `ioff_se` of zero, it is the noise floor.
+        ioff: Option<Estimate> = signed("A"),
+        /// The smallest subthreshold swing, at the lowest drain bias.
+        swing_mv_dec: Option<Estimate> = unit("mV/dec"),
+        /// How far the constant-current threshold falls, from the lowest drain bias to `vdd`.
+        dibl_mv_v: Option<Estimate> = unit("mV/V"),
+        /// γ: the slope of the threshold against √(2φF − Vbs), with 2φF = 0.85 V.
+        body_factor: Option<Estimate> = unit("V^0.5"),
+        /// Output conductance just below Vds = `vdd`, on the Id-Vd curve whose Vgs is nearest `vdd`.
+        gd: Option<Estimate> = unit("S"),
+        /// The supply voltage used.
+        vdd: Option<f64> = signed("V"),
+        /// The reason for which a figure was attempted and left null.
+        withheld: Option<&'static str> = unitless(),
+    }
+}
+
+impl From<figures::Figures> for FiguresRow {
+    fn from(found: figures::Figures) -> Self {
+        let milli = |figure: Option<Estimate>| figure.map(|figure| figure.scaled(1e3));
+        Self {
+            ion: found.ion,
+            ioff: found.ioff,
+            swing_mv_dec: milli(found.swing),
+            dibl_mv_v: milli(found.dibl),
+            body_factor: found.body_factor,
+            gd: found.gd,
+            vdd: found.vdd,
+            withheld: found.withheld.map(Reason::code),
+        }
+    }
+}
+
+impl Step for Figures {
+    const NAME: &'static str = "figures";
+    const REASONS: &'static [&'static [Reason]] = &[
+        figures::REASONS,
+        constant_current::REASONS,
+        &[gm_over_id::NO_PLATEAU, trace::COARSE_STEPS, trace::IMPRECISE],
+    ];
+
+    fn tables() -> Vec<TableSpec> {
+        vec![TableSpec::main::<FiguresRow>(Scope::Device)]
+    }
+}
+
+impl WaferStep for Figures {
+    fn run(&self, context: &Context) -> Vec<Rows> {
+        let members = context.members(|curve| curve.sweep != Sweep::Cgc);
+        let measure = |work: &mut Workspace, member: &Member| {
+            figures(&member.curves, self.vdd, self.current, work)
+        };
+        let outcomes: Vec<_> = members.par_iter().map_init(Workspace::default, measure).collect();
+        let mut rows = Rows::new::<FiguresRow>();
+        for (member, outcome) in members.iter().zip(outcomes) {
+            rows.push(member.subject, outcome.map(|found| found.map(FiguresRow::from)));
+        }
+        vec![rows]
+    }
+}

@@ -1,0 +1,119 @@
+//! The `mobility` step.
+
+use rayon::prelude::*;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::device::{Curve, Member, Outcome, Reason, Status, Sweep, same_bias};
+use crate::extract::curve::degradation;
+use crate::extract::curve::mobility::{self, Channel, NO_RESISTANCE, NO_THRESHOLD, SUSPECT_INPUT};
+use crate::extract::curve::regime::{LEAST_VDS, NOT_LINEAR, vbs_nearest_zero};
+use crate::extract::curve::screen::screened;
+use crate::numeric::Estimate;
+use crate::steps::{Context, Need, Product, Step, WaferStep};
+use crate::tables::{Rows, Scope, TableSpec, row, signed, unit, unitless};
+
+/// Effective mobility against overdrive, and its attenuation θ0, with series resistance and ΔL
+/// removed. Takes each device's curve with the lowest drain bias, at the body bias nearest zero.
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Mobility {}
+
+row! {
+    struct MobilityRow {
+        /// Attenuation in μ_eff = μ0/(1 + θ0·V).
+        theta0: Estimate = unit("1/V"),
+        /// Low-field mobility. Null without `tox_nm`.
+        mu0: Option<Estimate> = unit("cm^2/V/s"),
+        /// Drain bias of the curve used.
+        vds: f64 = signed("V"),
+        /// Body bias of the curve used.
+        vbs: f64 = signed("V"),
+    }
+}
+
+row! {
+    struct PointRow {
+        /// Counts the device's points, from the lowest overdrive.
+        point: usize = unitless(),
+        /// Gate bias.
+        vgs: f64 = signed("V"),
+        /// Vgs − Vt − Vds/2.
+        overdrive: f64 = signed("V"),
+        /// Effective mobility; its error is that of the point's noise alone. Null without `tox_nm`.
+        mu_eff: Option<Estimate> = unit("cm^2/V/s"),
+    }
+}
+
+impl Step for Mobility {
+    const NAME: &'static str = "mobility";
+    const NEEDS: &'static [Need] = &[Need::VT, Need::one("rsd", &[Product::Resistance])];
+    const REASONS: &'static [&'static [Reason]] =
+        &[mobility::REASONS, degradation::REASONS, &[NOT_LINEAR]];
+
+    fn tables() -> Vec<TableSpec> {
+        let curve = TableSpec::further::<PointRow>(
+            "curve",
+            "μ_eff at each measured point in strong inversion.",
+            Scope::Device,
+        );
+        vec![TableSpec::main::<MobilityRow>(Scope::Device), curve.keyed_by(&["point"])]
+    }
+}
+
+impl WaferStep for Mobility {
+    fn run(&self, context: &Context) -> Vec<Rows> {
+        let members = context
+            .members(|curve| curve.sweep == Sweep::IdVg && curve.bias.vds.abs() >= LEAST_VDS);
+        let curves = members.par_iter().filter_map(quietest);
+        let found: Vec<_> = curves.map(|curve| (curve, measure(&curve, context))).collect();
+        let (mut main, mut points) = (Rows::new::<MobilityRow>(), Rows::new::<PointRow>());
+        for (curve, outcome) in found {
+            let per_gain = context.process(curve.key).mobility_per_beta(1.0);
+            let in_cm2 = |gain: Estimate| per_gain.map(|factor| gain.scaled(factor));
+            for (point, at) in outcome.iter().flat_map(|found| &found.value.points).enumerate() {
+                points.add(
+                    curve.subject,
+                    PointRow {
+                        point,
+                        vgs: at.vgs,
+                        overdrive: at.overdrive,
+                        mu_eff: in_cm2(at.gain),
+                    },
+                );
+            }
+            let row = |found: mobility::Mobility| MobilityRow {
+                theta0: found.theta0,
+                mu0: in_cm2(found.gain0),
+                vds: curve.bias.vds,
+                vbs: curve.bias.vbs,
+            };
+            main.push(curve.subject, outcome.map(|found| found.map(row)));
+        }
+        vec![main, points]
+    }
+}
+
+/// The curve with the body bias nearest zero, and then the lowest drain bias.
+fn quietest<'a>(member: &Member<'a>) -> Option<Curve<'a>> {
+    let vbs = vbs_nearest_zero(&member.curves)?;
+    let at_rest = member.curves.iter().filter(|curve| same_bias(curve.bias.vbs, vbs));
+    at_rest.min_by(|a, b| a.bias.vds.abs().total_cmp(&b.bias.vds.abs())).copied()
+}
+
+fn measure(curve: &Curve, context: &Context) -> Outcome<mobility::Mobility> {
+    curve.screening.fault.map_or(Ok(()), Err)?;
+    let (thresholds, resistances) =
+        (context.need("vt").ok_or(NO_THRESHOLD)?, context.need("rsd").ok_or(NO_RESISTANCE)?);
+    let threshold = thresholds.main().about(curve.subject).next().ok_or(NO_THRESHOLD)?;
+    let resistance = resistances.main().about(curve.subject).next().ok_or(NO_RESISTANCE)?;
+    // With `half_vds: false`, the step's `vt` is already the axis crossing.
+    let half_vds = if thresholds.options["half_vds"] == false { 0.0 } else { 0.5 * curve.bias.vds };
+    let channel = Channel {
+        intercept: threshold.estimate("vt").ok_or(NO_THRESHOLD)?.shifted(half_vds),
+        rsd: resistance.estimate("rsd_ohm_um").ok_or(NO_RESISTANCE)?.scaled(1.0 / curve.key.w_um),
+        delta_l_um: resistance.estimate("delta_l_um").ok_or(NO_RESISTANCE)?,
+    };
+    let doubted = threshold.status() != Status::Ok || resistance.status() != Status::Ok;
+    Ok(screened(mobility::mobility(curve, channel)?.doubt_if(doubted, SUSPECT_INPUT), curve))
+}
