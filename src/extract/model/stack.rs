@@ -35,6 +35,11 @@ impl Stack {
         }
     }
 
+    /// Whether the junctions leave a tenth of this drawn length, without which no model applies.
+    pub fn leaves_channel(&self, sigma: f64, l_um: f64) -> bool {
+        self.delta_l_um(sigma) <= 0.9 * l_um
+    }
+
     /// L − Leff = 2·σ·xj
     pub fn delta_l_um(&self, sigma: f64) -> f64 {
         2e-3 * sigma * self.xj_nm

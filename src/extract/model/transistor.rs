@@ -47,7 +47,7 @@ impl CompactModel {
             voff: -0.04,
             n_factor: 1.2,
             offset: 0.04,
-            offset_length: 0.0,
+            offset_length: 1.0,
             offset_dibl: 0.0,
         };
         Self {

@@ -4,6 +4,7 @@ use std::f64::consts::FRAC_2_SQRT_PI;
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
 use super::elementary;
+use crate::numeric::signal::vector::ln;
 
 /// Runs `$body` for each `$index` below `$count`, without a loop.
 macro_rules! unrolled {
@@ -64,6 +65,23 @@ impl<const N: usize> Dual<N> {
         variables
     }
 
+    /// `values` as constants, but with `variables` in turn at the indices whose bits are set in `FREE`.
+    #[inline(always)]
+    pub fn among<const ALL: usize, const FREE: u32>(
+        variables: [Self; N],
+        values: &[f64; ALL],
+    ) -> [Self; ALL] {
+        const { assert!(FREE.count_ones() as usize == N) };
+        let mut all = [Self::constant(0.0); ALL];
+        unrolled!(index < ALL, {
+            all[index] = match FREE >> index & 1 {
+                1 => variables[(FREE & ((1 << index) - 1)).count_ones() as usize],
+                _ => Self::constant(values[index]),
+            }
+        });
+        all
+    }
+
     #[inline(always)]
     fn variable(value: f64, index: usize) -> Self {
         let mut variable = Self::constant(value);
@@ -111,7 +129,7 @@ impl<const N: usize> Dual<N> {
     /// For positive numbers.
     #[inline(always)]
     pub fn cbrt(self) -> Self {
-        let root = elementary::exp(elementary::ln(self.value) * (1.0 / 3.0));
+        let root = elementary::exp(ln(self.value) * (1.0 / 3.0));
         self.chain(root, root / (3.0 * self.value))
     }
 
@@ -124,7 +142,7 @@ impl<const N: usize> Dual<N> {
     /// For positive numbers.
     #[inline(always)]
     pub fn ln(self) -> Self {
-        self.chain(elementary::ln(self.value), 1.0 / self.value)
+        self.chain(ln(self.value), 1.0 / self.value)
     }
 
     #[inline(always)]

@@ -1,8 +1,8 @@
-//! exp, ln and erf to about 1e-13, from IEEE arithmetic alone.
+//! exp, ln(1 + x) and erf to about 1e-13, from IEEE arithmetic alone.
 //!
 //! A library call would stop a loop from being vectorised, and its last bits depend on the machine.
 
-use std::f64::consts::{LN_2, LOG2_E, SQRT_2};
+use std::f64::consts::LOG2_E;
 
 /// Adding it rounds to an integer, which is then in the low bits of the sum.
 const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
@@ -44,25 +44,10 @@ pub fn exp(x: f64) -> f64 {
     series * f64::from_bits(shifted.to_bits().wrapping_add(1023) << 52)
 }
 
-/// For positive normal numbers.
-#[inline(always)]
-pub fn ln(x: f64) -> f64 {
-    // x = m·2^e with m between 1/√2 and √2.
-    let biased = (x * SQRT_2).to_bits() >> 52;
-    let mantissa = f64::from_bits(x.to_bits().wrapping_sub(biased.wrapping_sub(1023) << 52));
-    let exponent = f64::from_bits(ROUNDER.to_bits() | biased) - (ROUNDER + 1023.0);
-    exponent * LN_2 + twice_atanh((mantissa - 1.0) / (mantissa + 1.0))
-}
-
-/// ln(1 + x) for x between 0 and 1, however small.
+/// ln(1 + x) for x between 0 and 1, however small: the series of 2·artanh(x/(2 + x)).
 #[inline(always)]
 pub fn ln_1p_of_fraction(x: f64) -> f64 {
-    twice_atanh(x / (2.0 + x))
-}
-
-/// ln((1 + s)/(1 − s)), for |s| up to 1/3.
-#[inline(always)]
-fn twice_atanh(s: f64) -> f64 {
+    let s = x / (2.0 + x);
     s * degree_11(
         s * s,
         [2.0, 2.0 / 3.0, 2.0 / 5.0, 2.0 / 7.0, 2.0 / 9.0, 2.0 / 11.0],
@@ -108,7 +93,6 @@ mod tests {
             let x = f64::from(step) * 0.009_871;
             let power = libm::exp(x);
             assert!((exp(x) / power - 1.0).abs() < 2e-14, "exp {x}");
-            assert!((ln(power) - x).abs() < 1e-13, "ln {power}");
             let fraction = power.min(1.0 / power);
             assert!((ln_1p_of_fraction(fraction) / libm::log1p(fraction) - 1.0).abs() < 2e-13);
             let x = x / 20.0;

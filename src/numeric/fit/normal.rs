@@ -81,14 +81,9 @@ pub fn linearise<P: Copy, M, const N: usize>(
     let mut gradient = [[0.0; LANES]; N];
     let mut curvature = [[[0.0; LANES]; N]; N];
     for chunk in points.chunks(LANES) {
-        let padded: [P; LANES];
-        let block = match chunk.first_chunk::<LANES>() {
-            Some(block) => block,
-            None => {
-                padded = std::array::from_fn(|lane| chunk[lane.min(chunk.len() - 1)]);
-                &padded
-            }
-        };
+        // A copy, which the compiler can see is apart from the sums.
+        let lane = |lane: usize| chunk[lane.min(chunk.len() - 1)];
+        let block = [lane(0), lane(1), lane(2), lane(3)];
         let mut values = [0.0; LANES];
         let mut slopes = [[0.0; LANES]; N];
         for lane in 0..LANES {

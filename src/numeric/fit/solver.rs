@@ -135,6 +135,13 @@ impl<const N: usize> Problem<'_, N> {
         Fit { at, cost: here.cost, stop }
     }
 
+    /// [`Self::minimise`] on the `values` at these indices, in place.
+    pub fn minimise_within(&self, values: &mut [f64], free: [usize; N], tolerance: f64) -> Fit<N> {
+        let fit = self.minimise(free.map(|index| values[index]), tolerance);
+        free.into_iter().zip(fit.at).for_each(|(index, value)| values[index] = value);
+        fit
+    }
+
     /// The damped Gauss–Newton point. A variable that would cross a bound is held on it, and the
     /// others are solved for again.
     fn step(&self, normal: &Normal<N>, at: &[f64; N], damping: f64) -> Option<[f64; N]> {

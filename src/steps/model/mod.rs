@@ -1,7 +1,13 @@
 //! Steps that fit the compact model.
 
+mod group;
+mod ids_model;
+mod ids_rows;
+mod vt_model;
+mod vt_rows;
+
 use super::Entry;
 
 pub fn entries() -> Vec<Entry> {
-    vec![]
+    vec![Entry::wafer::<vt_model::VtModel>(), Entry::wafer::<ids_model::IdsModel>()]
 }

@@ -25,7 +25,8 @@ pub struct Parameters<T> {
     /// Subthreshold slope: n = 1 + n_factor·γ/(2·√(φs − Vbs)).
     pub n_factor: T,
     /// The strong-inversion threshold less the threshold model's is
-    /// offset + offset_length·φt·ln(L/Leff) + offset_dibl·(Vt(0) − Vt(Vds)).
+    /// offset + offset_length·n0·φt·ln(L/Leff) + offset_dibl·(Vt(0) − Vt(Vds)), with n0 the n for an
+    /// `n_factor` of 1. The middle term is there because a constant-current criterion takes the drawn L.
     pub offset: T,
     pub offset_length: T,
     pub offset_dibl: T,
@@ -111,7 +112,7 @@ pub fn current<const N: usize>(
     let Channel { w_um, l_eff_um, vds, body_factor, .. } = *channel;
     let vt = p.offset
         + channel.vt
-        + p.offset_length * (stack.phi_t * channel.shrinkage)
+        + p.offset_length * ((1.0 + body_factor) * stack.phi_t * channel.shrinkage)
         + p.offset_dibl * channel.dibl;
 
     let twice_n = 2.0 + p.n_factor * (2.0 * body_factor);

@@ -1,0 +1,178 @@
+//! Sorts a die's thresholds into the calibration's stages.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::{TOO_FEW_BODY_BIASES, TOO_FEW_DRAIN_BIASES, TOO_FEW_LENGTHS};
+use crate::device::{Reason, same_bias};
+use crate::extract::model::Stack;
+use crate::extract::model::verdict::{MIN_LENGTH_RATIO, NO_LONG_DEVICE};
+use crate::numeric::regression::median;
+
+/// One long device, and one more for each of λ, α, κ and β.
+const MIN_LENGTHS: usize = 5;
+/// Indices of the Vbs nodes.
+pub(super) const ZERO: usize = 0;
+pub(super) const MIDDLE: usize = 1;
+pub(super) const DEEPEST: usize = 2;
+
+/// How κ, β, δ and φ depend on Vbs.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Body {
+    Linear,
+    #[default]
+    Parabolic,
+}
+
+/// One measured threshold.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Sample {
+    /// Tells devices of one size apart.
+    pub device: u32,
+    pub l_um: f64,
+    pub vds: f64,
+    pub vbs: f64,
+    pub vt: f64,
+}
+
+/// What a calibration makes of a bias.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    Fitted,
+    /// Between the Vbs nodes, at the low or the high Vds.
+    HeldOut,
+    Predicted,
+}
+
+#[derive(Clone, Debug)]
+pub struct Design {
+    pub stack: Stack,
+    pub body: Body,
+    /// Low and high.
+    pub vds: [f64; 2],
+    /// A linear body's middle node is half-way, and has no samples.
+    pub nodes: [f64; 3],
+    pub samples: Vec<Sample>,
+    /// By low and high Vds, and then by node: Vt against L.
+    pub(super) roll_off: [[Vec<Sample>; 3]; 2],
+    /// By low and high Vds: the longest device at the nodes.
+    pub(super) long: [Vec<Sample>; 2],
+    /// The distinct lengths, ascending; at least five.
+    pub lengths_um: Vec<f64>,
+}
+
+fn distinct(values: impl Iterator<Item = f64>, same: fn(f64, f64) -> bool) -> Vec<f64> {
+    let mut values: Vec<f64> = values.collect();
+    values.sort_by(f64::total_cmp);
+    values.dedup_by(|a, b| same(*a, *b));
+    values
+}
+
+fn lengths<'a>(samples: impl IntoIterator<Item = &'a Sample>) -> Vec<f64> {
+    distinct(samples.into_iter().map(|sample| sample.l_um), |a, b| a == b)
+}
+
+fn nearest(values: &[f64], target: f64) -> Option<f64> {
+    values.iter().copied().min_by(|a, b| (a - target).abs().total_cmp(&(b - target).abs()))
+}
+
+impl Design {
+    /// A parabolic `body` becomes linear where there are only two body biases.
+    pub fn new(stack: Stack, samples: Vec<Sample>, body: Body) -> Result<Self, Reason> {
+        let at = |vds: f64, vbs: f64| -> Vec<Sample> {
+            let here = |sample: &&Sample| same_bias(sample.vds, vds) && same_bias(sample.vbs, vbs);
+            samples.iter().filter(here).copied().collect()
+        };
+        let is_covered = |vds, vbs| lengths(&at(vds, vbs)).len() >= MIN_LENGTHS;
+
+        let mut bodies = distinct(samples.iter().map(|sample| sample.vbs), same_bias);
+        let mut drains = distinct(samples.iter().map(|sample| sample.vds), same_bias);
+        drains.retain(|&vds| bodies.iter().any(|&vbs| is_covered(vds, vbs)));
+        let (Some(&low), Some(&high)) = (drains.first(), drains.last()) else {
+            return Err(TOO_FEW_LENGTHS);
+        };
+        if high < 2.0 * low + 0.1 {
+            return Err(TOO_FEW_DRAIN_BIASES);
+        }
+
+        bodies.retain(|&vbs| is_covered(low, vbs) && is_covered(high, vbs));
+        let zero = nearest(&bodies, 0.0).ok_or(TOO_FEW_BODY_BIASES)?;
+        bodies.retain(|&vbs| vbs < zero);
+        let (&deepest, between) = bodies.split_first().ok_or(TOO_FEW_BODY_BIASES)?;
+        let half_way = 0.5 * (zero + deepest);
+        let middle = nearest(between, half_way).filter(|_| body == Body::Parabolic);
+        let roll_off = [low, high].map(|vds| {
+            [at(vds, zero), middle.map_or_else(Vec::new, |vbs| at(vds, vbs)), at(vds, deepest)]
+        });
+
+        let lengths_um = lengths(&samples);
+        let has = |samples: &[Sample], l_um| samples.iter().any(|sample| sample.l_um == l_um);
+        let needed = [&roll_off[0][ZERO], &roll_off[0][DEEPEST], &roll_off[1][ZERO]];
+        let longest = lengths_um.iter().rfind(|&&l_um| needed.iter().all(|set| has(set, l_um)));
+        let longest = *longest
+            .filter(|&&l_um| l_um >= MIN_LENGTH_RATIO * lengths_um[0])
+            .ok_or(NO_LONG_DEVICE)?;
+        let long = roll_off.each_ref().map(|nodes| {
+            nodes.iter().flatten().filter(|sample| sample.l_um == longest).copied().collect()
+        });
+        Ok(Self {
+            stack,
+            body: if middle.is_some() { Body::Parabolic } else { Body::Linear },
+            vds: [low, high],
+            nodes: [zero, middle.unwrap_or(half_way), deepest],
+            samples,
+            roll_off,
+            long,
+            lengths_um,
+        })
+    }
+
+    /// The nodes that have samples, from the deepest.
+    pub(super) fn measured_nodes(&self) -> &'static [usize] {
+        match self.body {
+            Body::Linear => &[DEEPEST, ZERO],
+            Body::Parabolic => &[DEEPEST, MIDDLE, ZERO],
+        }
+    }
+
+    /// The stages fit the low and the high Vds at the nodes; the polish, those in between as well.
+    pub fn role(&self, sample: &Sample, polished: bool) -> Role {
+        let Sample { vds, vbs, .. } = *sample;
+        let at_node = self.measured_nodes().iter().any(|&node| same_bias(vbs, self.nodes[node]));
+        let at_end = self.vds.iter().any(|&end| same_bias(vds, end));
+        if at_node && (at_end || polished && self.vds[0] < vds && vds < self.vds[1]) {
+            Role::Fitted
+        } else if at_end && self.nodes[DEEPEST] < vbs && vbs < self.nodes[ZERO] {
+            Role::HeldOut
+        } else {
+            Role::Predicted
+        }
+    }
+}
+
+/// The devices whose thresholds are far from those of at least two others of their size.
+pub fn stray_devices(samples: &[Sample]) -> Vec<u32> {
+    const LEAST_STRAY_V: f64 = 0.05;
+    // Six standard deviations, in median absolute deviations.
+    const STRAY_DEVIATIONS: f64 = 9.0;
+    let mut sorted = samples.to_vec();
+    let mut strays = Vec::new();
+    sorted.sort_by(|a, b| a.l_um.total_cmp(&b.l_um).then(a.vds.total_cmp(&b.vds)));
+    for size in sorted.chunk_by_mut(|a, b| a.l_um == b.l_um) {
+        let mut deviations = Vec::new();
+        for drain in size.chunk_by_mut(|a, b| same_bias(a.vds, b.vds)) {
+            drain.sort_by(|a, b| a.vbs.total_cmp(&b.vbs));
+            for bias in drain.chunk_by(|a, b| same_bias(a.vbs, b.vbs)).filter(|all| all.len() > 2) {
+                let centre = median(&mut bias.iter().map(|sample| sample.vt).collect::<Vec<_>>());
+                deviations.extend(bias.iter().map(|one| (one.device, (one.vt - centre).abs())));
+            }
+        }
+        let typical = |all: &[(u32, f64)]| median(&mut all.iter().map(|x| x.1).collect::<Vec<_>>());
+        let limit = LEAST_STRAY_V.max(STRAY_DEVIATIONS * typical(&deviations));
+        deviations.sort_by_key(|&(device, _)| device);
+        let devices = deviations.chunk_by(|a, b| a.0 == b.0);
+        strays.extend(devices.filter(|own| typical(own) > limit).map(|own| own[0].0));
+    }
+    strays
+}

@@ -1,0 +1,107 @@
+//! All of the threshold model's fitting parameters at once: the polish, and the standard errors.
+
+use super::design::{Body, DEEPEST, MIDDLE, Role, Sample, ZERO};
+use super::equations::Parameters;
+use super::variables::{
+    COUNT, DELTA, Frame, LAMBDA, LN_ALPHA, LN_BETA, PHI, PILE_UP, POCKET, Values, describe,
+};
+use crate::numeric::Estimate;
+use crate::numeric::fit::{Dual, Fit, Normal, Prior, Problem, Variable};
+
+const TOLERANCE: f64 = 1e-4;
+
+/// For each quantity that depends on Vbs: how far it is expected to change between the outer
+/// nodes, and to bend at the middle one. Nothing else holds it between the nodes.
+const SMOOTHNESS: [(usize, f64, f64); 4] =
+    [(PILE_UP, 1.0, 0.3), (LN_BETA, 0.3, 0.1), (DELTA, 0.3, 0.1), (PHI, 3.0, 1.0)];
+const PHI_SPREAD: f64 = 20.0;
+const POCKET_SPREAD: f64 = 5.0;
+
+pub struct Joint<'a> {
+    frame: Frame<'a>,
+    samples: Vec<Sample>,
+    variables: [Variable; COUNT],
+}
+
+impl<'a> Joint<'a> {
+    pub fn new(frame: Frame<'a>, polished: bool) -> Self {
+        let design = frame.design;
+        let mut variables = std::array::from_fn(|index| describe(index).0);
+        if !polished {
+            variables[POCKET..].fill(Variable::fixed(0.0));
+        }
+        if design.body == Body::Linear {
+            for (first, ..) in SMOOTHNESS {
+                variables[first + MIDDLE] = Variable::fixed(0.0);
+            }
+        }
+        let fitted = design.samples.iter().filter(|one| design.role(one, polished) == Role::Fitted);
+        Self { frame, samples: fitted.copied().collect(), variables }
+    }
+
+    pub(super) fn normal(&self, at: &Values) -> Normal<COUNT> {
+        let frame = self.frame;
+        frame.linearise(
+            at,
+            &self.samples,
+            #[inline(always)]
+            |variables| frame.parameters(&variables),
+        )
+    }
+
+    /// Weighted for data that scatter as much as they do about the model at `values`.
+    fn priors(&self, values: &Values) -> Vec<Prior<COUNT>> {
+        let misfit = self.frame.misfit(&self.frame.plain(values), &self.samples);
+        let noise = misfit.rms().unwrap_or(0.0);
+        let near_zero = |terms: &[(usize, f64)], spread| Prior::new(terms, 0.0, spread, noise);
+        let mut priors = Vec::new();
+        for (first, change, bend) in SMOOTHNESS {
+            let [zero, middle, deepest] = [ZERO, MIDDLE, DEEPEST].map(|node| first + node);
+            priors.push(near_zero(&[(zero, 1.0), (deepest, -1.0)], change));
+            if self.frame.design.body == Body::Parabolic {
+                let nodes = self.frame.design.nodes;
+                let part = (nodes[MIDDLE] - nodes[ZERO]) / (nodes[DEEPEST] - nodes[ZERO]);
+                let off_line = [(middle, 1.0), (zero, part - 1.0), (deepest, -part)];
+                priors.push(near_zero(&off_line, bend / 2.0));
+            }
+        }
+        priors.push(near_zero(&[(PHI, 1.0)], PHI_SPREAD));
+        priors.extend([POCKET, POCKET + 1].map(|index| near_zero(&[(index, 1.0)], POCKET_SPREAD)));
+        priors
+    }
+
+    fn with_problem<T>(&self, weighted_at: &Values, solve: impl Fn(&Problem<COUNT>) -> T) -> T {
+        let priors = &self.priors(weighted_at);
+        solve(&Problem { variables: self.variables, priors, data: &|at| self.normal(at) })
+    }
+
+    /// The stages cannot see pockets, and bend the other terms to imitate them. So the polish also
+    /// starts from mild short-channel effects with strong pockets, and keeps the better end.
+    pub fn polish(&self, staged: &Values) -> Fit<COUNT> {
+        let mut pocketed = *staged;
+        (pocketed[LAMBDA], pocketed[LN_ALPHA]) = (0.1, -2.0);
+        pocketed[PILE_UP..LN_BETA].fill(0.5);
+        pocketed[LN_BETA..DELTA].fill(-0.3);
+        pocketed[DELTA..POCKET].fill(0.0);
+        pocketed[POCKET..].fill(3.0);
+        let [own, other] = self.with_problem(staged, |problem| {
+            [*staged, pocketed].map(|start| problem.minimise(start, TOLERANCE))
+        });
+        let better = if other.cost < own.cost { other.at } else { own.at };
+        self.with_problem(&better, |problem| problem.minimise(better, TOLERANCE))
+    }
+
+    pub fn estimates(&self, values: &Values) -> Parameters<Estimate> {
+        let covariance =
+            self.with_problem(values, |problem| problem.covariance(values, self.samples.len()));
+        let parameters = self.frame.parameters(&Dual::variables(values));
+        parameters.map(|parameter| covariance.estimate(parameter))
+    }
+
+    /// A pocket of no length is an effect that is absent, and is not counted.
+    pub fn at_bound(&self, values: &Values) -> Option<&'static str> {
+        let is_absent = |index: usize| index >= POCKET && values[index] == 0.0;
+        let on_bound = |&index: &usize| self.variables[index].is_on_bound(values[index]);
+        (0..COUNT).filter(on_bound).find(|&index| !is_absent(index)).map(|index| describe(index).1)
+    }
+}

@@ -1,0 +1,263 @@
+//! The staged calibration at one cell of the σ–l_μ grid.
+
+use super::design::{DEEPEST, Design, Sample};
+use super::equations::{Parameters, Terms};
+use super::variables::{
+    COUNT, DELTA, Frame, LAMBDA, LN_ALPHA, LN_BETA, LN_DOPING, LONG_DIBL, PHI, PILE_UP, VFB,
+    Values, describe, doping,
+};
+use crate::extract::model::{Misfit, Scored};
+use crate::numeric::fit::{Dual, Normal, Plain, Prior, Problem, Stop, linearise};
+use crate::numeric::regression::Line;
+
+const TOLERANCE: f64 = 1e-4;
+/// The second iteration runs through the stages until a pass leaves more than `SETTLED` of the RMS.
+/// One pass leaves a third of the first iteration's error, which is enough to move the map's minimum.
+const MAX_PASSES: usize = 6;
+const SETTLED: f64 = 0.95;
+/// How far ln β is expected to move from the deepest node. Where the data fix only κ·β, this keeps
+/// the nodes on one branch, so that the parabolas through them still hold in between.
+const BETA_DRIFT: f64 = 0.15;
+/// The expected sizes of λ·δ and φ.
+const DIBL_SPREADS: [f64; 2] = [1.0, 10.0];
+
+#[derive(Clone, Copy, Debug)]
+pub struct Staged {
+    pub(super) values: Values,
+    /// The worst of the last pass's.
+    pub stop: Stop,
+    /// In volts: low then high Vds at the zero node, and the same at the deepest.
+    pub corners: [Misfit; 4],
+}
+
+impl Scored for Staged {
+    fn rms(&self) -> f64 {
+        self.corners.into_iter().sum::<Misfit>().rms().unwrap_or(f64::NAN)
+    }
+}
+
+/// A measured threshold, with the terms that a stage holds constant.
+type Point = (Terms<0>, f64);
+
+impl Design {
+    /// `cell` is σ and l_μ in nm. The first iteration starts with no short-channel effect, and adds
+    /// them stage by stage; the second repeats the stages with all of them in place.
+    pub fn staged(&self, cell: [f64; 2], iterations: u32) -> Option<Staged> {
+        let frame = Frame::new(self, cell)?;
+        let points = &mut Vec::with_capacity(self.samples.len());
+        let mut long = Stages { frame, values: self.start()?, stop: Stop::SmallStep };
+        long.long_channel();
+        long.hoist(&self.roll_off[0][DEEPEST], points);
+        let starts = long.guess_roll_off(points);
+        let [near, far] =
+            starts.map(|values| Stages { values, ..long }.short_channel(true, points));
+        let mut staged = if far.rms() < near.rms() { far } else { near };
+        for _ in 0..if iterations > 1 { MAX_PASSES } else { 0 } {
+            let before = staged.rms();
+            let mut stages = Stages { frame, values: staged.values, stop: Stop::SmallStep };
+            stages.long_channel();
+            staged = stages.short_channel(false, points);
+            if staged.rms() > SETTLED * before {
+                break;
+            }
+        }
+        (staged.stop != Stop::NotFinite && staged.rms().is_finite()).then_some(staged)
+    }
+
+    /// A long-channel model, from the line of Vt against √(φs − Vbs).
+    fn start(&self) -> Option<Values> {
+        const SURFACE_POTENTIAL: f64 = 0.9;
+        let depth = |sample: &Sample| (SURFACE_POTENTIAL - sample.vbs).max(0.1).sqrt();
+        let line = Line::fit(self.long[0].iter().map(|sample| (depth(sample), sample.vt, 1.0)))?;
+        let root_doping = line.slope.max(0.01) / self.stack.gamma_per_root_doping;
+        let mut values = [0.0; COUNT];
+        values[VFB] = line.at(0.0) - SURFACE_POTENTIAL;
+        values[LN_DOPING] = libm::log(root_doping * root_doping / 1e17);
+        for weakest in [LAMBDA, LN_ALPHA] {
+            values[weakest] = describe(weakest).0.low;
+        }
+        Some(values)
+    }
+}
+
+struct Stages<'a> {
+    frame: Frame<'a>,
+    values: Values,
+    stop: Stop,
+}
+
+impl Stages<'_> {
+    /// The stages after the long channel's.
+    fn short_channel(mut self, first: bool, points: &mut Vec<Point>) -> Staged {
+        let design = self.frame.design;
+        let [low, high] = &design.roll_off;
+        self.hoist(&low[DEEPEST], points);
+        // The priors count for as much as the data are noisy, and so for nothing on exact data.
+        let noise = (self.roll_off(points) / points.len() as f64).sqrt();
+
+        for pair in design.measured_nodes().windows(2) {
+            let (previous, node) = (pair[0], pair[1]);
+            if first {
+                self.values[PILE_UP + node] = self.values[PILE_UP + previous];
+                self.values[LN_BETA + node] = self.values[LN_BETA + previous];
+            }
+            self.hoist(&low[node], points);
+            self.pile_up(node, points, noise);
+        }
+        for &node in design.measured_nodes() {
+            self.hoist(&high[node], points);
+            self.dibl(node, points, noise);
+        }
+        Staged { values: self.values, stop: self.stop, corners: self.frame.corners(&self.values) }
+    }
+
+    /// Fits the variables at these indices, and returns the cost.
+    fn fit<const N: usize>(
+        &mut self,
+        free: [usize; N],
+        priors: &[Prior<N>],
+        data: &dyn Fn(&[f64; N]) -> Normal<N>,
+    ) -> f64 {
+        let problem = Problem { variables: free.map(|index| describe(index).0), priors, data };
+        let fit = problem.minimise_within(&mut self.values, free, TOLERANCE);
+        self.stop = self.stop.max(fit.stop);
+        fit.cost
+    }
+
+    fn hoist(&self, samples: &[Sample], points: &mut Vec<Point>) {
+        let (frame, parameters) = (&self.frame, self.frame.plain(&self.values));
+        let terms = |site| Terms::new(&frame.design.stack, frame.l_mu, &parameters, site);
+        points.clear();
+        points.extend(samples.iter().map(|sample| (terms(frame.site(sample)), sample.vt)));
+    }
+
+    /// V_FB and Nch from the longest device at low Vds, and then Δ1 at high Vds.
+    fn long_channel(&mut self) {
+        let frame = self.frame;
+        let [low, high] = &frame.design.long;
+        let rest = frame.plain(&self.values);
+        self.fit([VFB, LN_DOPING], &[], &|at| {
+            frame.linearise(
+                at,
+                low,
+                #[inline(always)]
+                |[vfb, ln]| Parameters { vfb, nch_cm3: doping(ln), ..rest.map(Plain::held) },
+            )
+        });
+        let rest = frame.plain(&self.values);
+        self.fit([LONG_DIBL], &[], &|at| {
+            frame.linearise(
+                at,
+                high,
+                #[inline(always)]
+                |[long_dibl]| Parameters { long_dibl, ..rest.map(Plain::held) },
+            )
+        });
+    }
+
+    /// Starts for λ, α, κ and β: one with a short α, and one with a long. Vt against L has several
+    /// minima in α and β, but is nearly linear in λ and in √Neff, so those two are solved for at each
+    /// of a few α and β.
+    fn guess_roll_off(&self, points: &[Point]) -> [Values; 2] {
+        const LN_ALPHAS: [f64; 4] = [-2.7, -2.1, -1.5, -0.9];
+        const LN_BETAS: [f64; 4] = [-0.7, 0.3, 1.3, 2.3];
+        let frame = self.frame;
+        let alphas = LN_ALPHAS.map(|ln| frame.length(Plain::constant(ln)));
+        let halos =
+            LN_BETAS.map(|ln| frame.halo(DEEPEST, Plain::constant(1.0), Plain::constant(ln)));
+        // For each pair: the sums of products of the wanted shift, λ's shift and the pile-up's.
+        let mut sums = [[[0.0; 6]; 4]; 4];
+        for (terms, vt) in points {
+            let bare = terms.vt().value;
+            let piled = halos.map(|(kappa, beta)| terms.with_pile_up(kappa, beta, frame.l_mu).vt());
+            for (sums, alpha) in sums.iter_mut().zip(alphas) {
+                let mut lowered = terms.with_alpha(alpha).held::<1>();
+                [lowered.lambda] = Dual::variables(&[0.0]);
+                let lowered = lowered.vt();
+                let (y, a) = (vt - lowered.value, lowered.slope(0));
+                for (sums, b) in sums.iter_mut().zip(piled.map(|vt| vt.value - bare)) {
+                    let products = [y * y, y * a, y * b, a * a, a * b, b * b];
+                    sums.iter_mut().zip(products).for_each(|(sum, product)| *sum += product);
+                }
+            }
+        }
+        let mut best = [(f64::INFINITY, self.values); 2];
+        for (index, (sums, ln_alpha)) in sums.into_iter().zip(LN_ALPHAS).enumerate() {
+            let (least, values) = &mut best[index / 2];
+            for ([yy, ya, yb, aa, ab, bb], ln_beta) in sums.into_iter().zip(LN_BETAS) {
+                let a = ((ya * bb - yb * ab) / (aa * bb - ab * ab)).max(describe(LAMBDA).0.low);
+                let b = ((yb - a * ab) / bb).max(-1.0);
+                let cost = yy + a * (a * aa - 2.0 * ya) + b * (b * bb + 2.0 * (a * ab - yb));
+                if cost < *least {
+                    *least = cost;
+                    let root_doping = 1.0 + b * (std::f64::consts::SQRT_2 - 1.0);
+                    values[LAMBDA] = a;
+                    values[LN_ALPHA] = ln_alpha;
+                    values[PILE_UP + DEEPEST] = root_doping * root_doping - 1.0;
+                    values[LN_BETA + DEEPEST] = ln_beta;
+                }
+            }
+        }
+        best.map(|(_, values)| values)
+    }
+
+    /// λ, α, κ and β at low Vds and the deepest node.
+    fn roll_off(&mut self, points: &[Point]) -> f64 {
+        let frame = self.frame;
+        self.fit([LAMBDA, LN_ALPHA, PILE_UP + DEEPEST, LN_BETA + DEEPEST], &[], &|at| {
+            linearise(
+                at,
+                points,
+                #[inline(always)]
+                |[lambda, ln_alpha, pile_up, ln_beta]| {
+                    (lambda, frame.length(ln_alpha), frame.halo(DEEPEST, pile_up, ln_beta))
+                },
+                #[inline(always)]
+                |&(lambda, alpha, (kappa, beta)), (terms, vt)| {
+                    let mut terms = terms.held().with_alpha(alpha);
+                    terms.lambda = lambda;
+                    terms.with_pile_up(kappa, beta, frame.l_mu).vt() - *vt
+                },
+            )
+        })
+    }
+
+    /// κ and β at low Vds and another node.
+    fn pile_up(&mut self, node: usize, points: &[Point], noise: f64) {
+        let frame = self.frame;
+        let priors = [Prior::new(&[(1, 1.0)], self.values[LN_BETA + DEEPEST], BETA_DRIFT, noise)];
+        self.fit([PILE_UP + node, LN_BETA + node], &priors, &|at| {
+            linearise(
+                at,
+                points,
+                #[inline(always)]
+                |[pile_up, ln_beta]| frame.halo(node, pile_up, ln_beta),
+                #[inline(always)]
+                |&(kappa, beta), (terms, vt)| {
+                    terms.held().with_pile_up(kappa, beta, frame.l_mu).vt() - *vt
+                },
+            )
+        });
+    }
+
+    /// δ and φ at high Vds and one node.
+    fn dibl(&mut self, node: usize, points: &[Point], noise: f64) {
+        let priors =
+            [0, 1].map(|index| Prior::new(&[(index, 1.0)], 0.0, DIBL_SPREADS[index], noise));
+        let lambda = self.values[LAMBDA];
+        self.fit([DELTA + node, PHI + node], &priors, &|at| {
+            linearise(
+                at,
+                points,
+                #[inline(always)]
+                |[shared, phi]| [shared / lambda, phi],
+                #[inline(always)]
+                |&[delta, phi], (terms, vt)| {
+                    let mut terms = terms.held();
+                    (terms.delta, terms.phi) = (delta, phi);
+                    terms.vt() - *vt
+                },
+            )
+        });
+    }
+}

@@ -1,0 +1,211 @@
+//! The tables of `vt_model`, and the way back from them to a model.
+
+use crate::extract::model::threshold::{Body, Calibration, Design, Parameters, Staged};
+use crate::extract::model::{Cell, Scored, Stack, ThresholdModel};
+use crate::numeric::Estimate;
+use crate::tables::{RowView, row, signed, unit, unitless};
+
+/// The role of a threshold that the fit did not see, and is not judged on.
+pub const LEFT_OUT: &str = "left_out";
+
+row! {
+    pub struct VtModelRow {
+        /// Lateral diffusion in units of xj, from the grid.
+        sigma: Estimate = unit("1"),
+        /// The pile-up's centroid, from the grid.
+        l_mu_nm: Estimate = unit("nm"),
+        /// L − Leff, which is 2·σ·xj.
+        delta_l_um: Estimate = unit("um"),
+        /// RMS error over all lengths, at the four corners of Vds and Vbs.
+        rms_mv: f64 = unit("mV"),
+        /// The same at the Vbs values between the nodes, which no fit sees; null if there are none.
+        rms_held_out_mv: Option<f64> = unit("mV"),
+        /// `rms_mv` before the polish: the minimum of `rms_map`.
+        rms_staged_mv: f64 = unit("mV"),
+        /// Flat-band voltage.
+        vfb: Estimate = signed("V"),
+        /// Channel doping.
+        nch_cm3: Estimate = unit("1/cm^3"),
+        /// Δ1: the long channel's change of surface potential with Vds.
+        long_dibl: Estimate = unit("1"),
+        /// Charge sharing.
+        lambda: Estimate = unit("1"),
+        /// Barrier lowering's decay length.
+        alpha_um: Estimate = unit("um/V^0.25"),
+        /// The pile-up's height is κ0 + κ1·Vbs + κ2·Vbs², with Vbs as for an n-channel device.
+        kappa0: Estimate = unit("1"),
+        /// κ1.
+        kappa1: Estimate = unit("1/V"),
+        /// κ2.
+        kappa2: Estimate = unit("1/V^2"),
+        /// The pile-up's spread, likewise.
+        beta0_um: Estimate = unit("um/V^0.25"),
+        /// β1.
+        beta1_um: Estimate = unit("um/V^1.25"),
+        /// β2.
+        beta2_um: Estimate = unit("um/V^2.25"),
+        /// DIBL through charge sharing, likewise.
+        delta0: Estimate = unit("1"),
+        /// δ1.
+        delta1: Estimate = unit("1/V"),
+        /// δ2.
+        delta2: Estimate = unit("1/V^2"),
+        /// DIBL through barrier lowering, likewise.
+        phi0: Estimate = unit("1"),
+        /// φ1.
+        phi1: Estimate = unit("1/V"),
+        /// φ2.
+        phi2: Estimate = unit("1/V^2"),
+        /// The source pocket's weak-inversion resistance, as a length of channel; 0 without `polish`.
+        pocket_source_um: Estimate = unit("um"),
+        /// The same for the drain pocket.
+        pocket_drain_um: Estimate = unit("um"),
+        /// The oxide thickness used.
+        tox_nm: f64 = unit("nm"),
+        /// The junction depth used.
+        xj_nm: f64 = unit("nm"),
+        /// `linear` if asked for, or if there are only two body biases; else `parabolic`.
+        body: &'static str = unitless(),
+        /// The corners' low drain bias.
+        vds_low: f64 = signed("V"),
+        /// The corners' high drain bias.
+        vds_high: f64 = signed("V"),
+        /// The corners' reverse body bias.
+        vbs_deepest: f64 = signed("V"),
+        /// The shortest length fitted. The model says nothing of shorter ones.
+        l_min_um: f64 = unit("um"),
+        /// Distinct lengths fitted.
+        lengths: usize = unitless(),
+        /// Devices left out: those with no usable threshold, and strays among repeats of one size.
+        set_aside: usize = unitless(),
+        /// Why the fit stopped: `small_step`, `small_gain` or `evaluation_limit`.
+        stop: &'static str = unitless(),
+        /// A parameter that ended on a bound, if any.
+        at_bound: Option<&'static str> = unitless(),
+        /// Whether the best cell is on the grid's edge.
+        on_grid_edge: bool = unitless(),
+        /// Whether other cells fit nearly as well.
+        flat_map: bool = unitless(),
+    }
+}
+
+impl VtModelRow {
+    pub fn new(design: &Design, found: &Calibration, set_aside: usize) -> Self {
+        let Calibration { sigma, l_mu_nm, diagnosis, parameters: p, .. } = *found;
+        let ([kappa0, kappa1, kappa2], [beta0_um, beta1_um, beta2_um]) = (p.kappa, p.beta_um);
+        let ([delta0, delta1, delta2], [phi0, phi1, phi2]) = (p.delta, p.phi);
+        Self {
+            sigma,
+            l_mu_nm,
+            delta_l_um: sigma.scaled(design.stack.delta_l_um(1.0)),
+            rms_mv: 1e3 * found.rms,
+            rms_held_out_mv: found.rms_held_out.map(|rms| 1e3 * rms),
+            rms_staged_mv: 1e3 * found.rms_staged,
+            vfb: p.vfb,
+            nch_cm3: p.nch_cm3,
+            long_dibl: p.long_dibl,
+            lambda: p.lambda,
+            alpha_um: p.alpha_um,
+            kappa0,
+            kappa1,
+            kappa2,
+            beta0_um,
+            beta1_um,
+            beta2_um,
+            delta0,
+            delta1,
+            delta2,
+            phi0,
+            phi1,
+            phi2,
+            pocket_source_um: p.pocket_um[0],
+            pocket_drain_um: p.pocket_um[1],
+            tox_nm: design.stack.tox_nm,
+            xj_nm: design.stack.xj_nm,
+            body: if design.body == Body::Linear { "linear" } else { "parabolic" },
+            vds_low: design.vds[0],
+            vds_high: design.vds[1],
+            vbs_deepest: design.nodes[2],
+            l_min_um: design.lengths_um[0],
+            lengths: design.lengths_um.len(),
+            set_aside,
+            stop: diagnosis.stop.name(),
+            at_bound: diagnosis.at_bound,
+            on_grid_edge: diagnosis.on_grid_edge,
+            flat_map: diagnosis.flat_map,
+        }
+    }
+}
+
+/// The model in a row of the main table, unless it failed.
+pub fn stored_model(row: &RowView) -> Option<ThresholdModel> {
+    let three = |[a, b, c]: [&str; 3]| Some([row.float(a)?, row.float(b)?, row.float(c)?]);
+    Some(ThresholdModel {
+        stack: Stack::new(row.float("tox_nm")?, row.float("xj_nm")?, row.curve().key.kelvin()),
+        sigma: row.float("sigma")?,
+        l_mu_nm: row.float("l_mu_nm")?,
+        parameters: Parameters {
+            vfb: row.float("vfb")?,
+            nch_cm3: row.float("nch_cm3")?,
+            long_dibl: row.float("long_dibl")?,
+            lambda: row.float("lambda")?,
+            alpha_um: row.float("alpha_um")?,
+            kappa: three(["kappa0", "kappa1", "kappa2"])?,
+            beta_um: three(["beta0_um", "beta1_um", "beta2_um"])?,
+            delta: three(["delta0", "delta1", "delta2"])?,
+            phi: three(["phi0", "phi1", "phi2"])?,
+            pocket_um: [row.float("pocket_source_um")?, row.float("pocket_drain_um")?],
+        },
+    })
+}
+
+row! {
+    pub struct CellRow {
+        /// The cell's σ.
+        sigma: f64 = unit("1"),
+        /// The cell's l_μ.
+        l_mu_nm: f64 = unit("nm"),
+        /// The round of `refine` that added the cell; 0 for the grid's own.
+        refinement: u32 = unitless(),
+        /// The staged fit's RMS error at the four corners; null where the cell failed.
+        rms_mv: Option<f64> = unit("mV"),
+        /// At low Vds and Vbs = 0.
+        rms_low_zero_mv: Option<f64> = unit("mV"),
+        /// At high Vds and Vbs = 0.
+        rms_high_zero_mv: Option<f64> = unit("mV"),
+        /// At low Vds and the deepest Vbs.
+        rms_low_deepest_mv: Option<f64> = unit("mV"),
+        /// At high Vds and the deepest Vbs.
+        rms_high_deepest_mv: Option<f64> = unit("mV"),
+    }
+}
+
+impl CellRow {
+    pub fn new(cell: &Cell<2, Staged>) -> Self {
+        let corner = |index: usize| Some(1e3 * cell.fit?.corners[index].rms()?);
+        Self {
+            sigma: cell.at[0],
+            l_mu_nm: cell.at[1],
+            refinement: cell.refinement,
+            rms_mv: cell.fit.map(|fit| 1e3 * fit.rms()),
+            rms_low_zero_mv: corner(0),
+            rms_high_zero_mv: corner(1),
+            rms_low_deepest_mv: corner(2),
+            rms_high_deepest_mv: corner(3),
+        }
+    }
+}
+
+row! {
+    pub struct ResidualRow {
+        /// From the `vt` step.
+        vt_measured: f64 = signed("V"),
+        /// From the model; null for a device that is too short for it.
+        vt_model: Option<f64> = signed("V"),
+        /// `vt_model` − `vt_measured`.
+        error_mv: Option<f64> = signed("mV"),
+        /// `fitted`; `held_out`, which gives `rms_held_out_mv`; `predicted`, at any other bias; or
+        /// `left_out`, for a `suspect` threshold or a stray device.
+        role: &'static str = unitless(),
+    }
+}
