@@ -1,13 +1,14 @@
 //! What the pipeline and a file's path say about the file's rows.
 
+use std::collections::BTreeMap;
 use std::path::{Component, Path};
 
 use regex::Regex;
 
 use super::field::Field;
 use super::formats::Devices;
-use super::options::{InputOptions, compile};
-use super::table::{Cell, Facts, mappable};
+use super::options::{InputOptions, compile, group_column};
+use super::table::{Cell, Facts, mappable, recognise, same_name};
 use super::{InputError, excerpt, number};
 
 /// The options, compiled.
@@ -71,10 +72,14 @@ impl Rules {
             let texts = [below, &path].map(with_slashes);
             let found = texts.iter().find_map(|text| pattern.captures(text));
             context.unmatched = found.is_none();
+            let mut pieces: BTreeMap<&str, String> = BTreeMap::new();
             for name in pattern.capture_names().flatten() {
                 if let Some(group) = found.as_ref().and_then(|found| found.name(name)) {
-                    context.learn(name, group.as_str())?;
+                    *pieces.entry(group_column(name)).or_default() += group.as_str();
                 }
+            }
+            for (name, text) in pieces {
+                context.learn(name, self.options.path_values.get(&text).unwrap_or(&text))?;
             }
         }
         Ok(context)
@@ -94,6 +99,16 @@ impl Context<'_> {
         };
         self.path.set(meaning.field, cell);
         Ok(())
+    }
+
+    /// The field that a column of this name would be.
+    pub fn field_of(&self, name: &str) -> Option<Field> {
+        let mapped = self.rules.options.columns.iter().find(|(_, theirs)| same_name(name, theirs));
+        let meaning = mapped.map_or_else(
+            || recognise(name).map(|(meaning, _)| meaning),
+            |(ours, _)| mappable(ours),
+        );
+        meaning.map(|meaning| meaning.field)
     }
 
     /// What rows have where their columns say nothing: the path's value, the header's, or the default.

@@ -10,6 +10,7 @@ mod field;
 mod formats;
 mod number;
 mod options;
+mod points;
 mod table;
 
 use std::path::PathBuf;
@@ -18,6 +19,7 @@ pub use catalog::{Catalog, Loaded, Stamp, WaferEntry};
 pub use field::measurement_columns;
 pub use formats::decode_text;
 pub use options::InputOptions;
+pub use points::measurement_schema;
 
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{}: {problem}", path.display())]

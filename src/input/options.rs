@@ -23,6 +23,8 @@ pub struct InputOptions {
     pub columns: BTreeMap<String, String>,
     /// A regular expression searched in each file's path. Its named groups are columns; `0p15` and `0u15` read as 0.15.
     pub path_pattern: Option<String>,
+    /// What a piece of a path stands for, where a group of `path_pattern` finds it: `{nmosHV: nmos_hv, RT: 300}`.
+    pub path_values: BTreeMap<String, String>,
     /// Values for what neither a file nor its path says.
     pub defaults: Defaults,
     /// A CSV table of sizes, families and the like, joined on `device`.
@@ -113,7 +115,7 @@ impl InputOptions {
                 Err(problem) => errors.push((key, problem)),
                 Ok(Some(pattern)) if key == "path_pattern" => {
                     let groups = pattern.capture_names().flatten();
-                    let wrong = groups.filter(|name| mappable(name).is_none());
+                    let wrong = groups.filter(|name| mappable(group_column(name)).is_none());
                     errors.extend(wrong.map(|name| (key, format!("the group {}", unknown(name)))));
                 }
                 Ok(_) => {}
@@ -133,6 +135,12 @@ impl InputOptions {
     pub fn side_files(&self) -> Vec<PathBuf> {
         self.devices.iter().cloned().collect()
     }
+}
+
+/// The column that a group of `path_pattern` fills: `device_2` adds to `device`.
+pub fn group_column(group: &str) -> &str {
+    let numbered = group.rsplit_once('_').filter(|(_, number)| number.parse::<u8>().is_ok());
+    numbered.map_or(group, |(column, _)| column)
 }
 
 pub fn compile(pattern: Option<&str>) -> Result<Option<Regex>, String> {

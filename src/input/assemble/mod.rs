@@ -17,7 +17,7 @@ pub use chunk::Chunk;
 use chunk::Identity;
 use curves::Assembler;
 use rows::Span;
-pub use rows::Sweeps;
+pub use rows::{Rows, Sweeps};
 
 use super::excerpt;
 use super::number::tidy;

@@ -135,7 +135,7 @@ impl Catalog {
             .collect();
         let (mut foreign, mut originals, mut empty) = (Vec::new(), Vec::new(), Vec::new());
         let mut wafers: BTreeMap<WaferKey, WaferEntry> = BTreeMap::new();
-        let mut notes = BTreeSet::new();
+        let mut notes: BTreeMap<String, Vec<&Path>> = BTreeMap::new();
         for ((path, (format, found)), stamp) in surveys.into_iter().zip(stamps) {
             let is_below_table = path.ancestors().skip(2).any(|up| table_folders.contains(up));
             let is_original = is_below_table && self.is_unplaced_export(path, format, &found);
@@ -167,7 +167,7 @@ impl Catalog {
             self.files.push(path.clone());
             self.stamps.push(stamp);
             self.sources.push(Source { format, parquet: found.parquet });
-            notes.extend(found.notes);
+            found.notes.into_iter().for_each(|note| notes.entry(note).or_default().push(path));
             for (key, place, points) in found.places {
                 let wafer = wafers.entry(key).or_insert_with_key(|key| WaferEntry {
                     key: key.clone(),
@@ -183,7 +183,9 @@ impl Catalog {
             }
         }
         self.wafers = wafers.into_values().collect();
-        self.notes.extend(notes);
+        for (note, paths) in notes {
+            self.note(&note, &paths);
+        }
         let why = "in folders below a Parquet table and naming no wafer, as that table's originals";
         self.note_passed_over(&originals, why);
         if self.wafers.is_empty() {
@@ -212,10 +214,13 @@ impl Catalog {
     }
 
     fn note_passed_over(&mut self, paths: &[&Path], why: &str) {
+        self.note(&format!("Passed over {} {why}", files(paths.len())), paths);
+    }
+
+    fn note(&mut self, note: &str, paths: &[&Path]) {
         if let Some(first) = paths.first() {
             let more = if paths.len() > 1 { " and others" } else { "" };
-            let (count, first) = (files(paths.len()), self.below(first).display());
-            self.notes.push(format!("Passed over {count} {why}: {first}{more}."));
+            self.notes.push(format!("{note} ({}{more}).", self.below(first).display()));
         }
     }
 }

@@ -3,17 +3,83 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use crate::input::InputError;
+use super::delimited::Delimited;
+use super::sheet::{Row, truncated};
+use super::text::read_text;
 use crate::input::field::Field;
-use crate::input::table::Facts;
+use crate::input::table::{Cell, Facts, Meaning, recognise};
+use crate::input::{InputError, Refusal, excerpt};
 
 /// What the user says of each device, by its name in lower case.
 #[derive(Default)]
 pub struct Devices(HashMap<String, Facts>);
 
+/// What a column of the table means, if it is something that a device has.
+fn meaning(name: &str) -> Option<(Meaning, usize)> {
+    recognise(name)
+        .filter(|(meaning, _)| (Field::DieX..=Field::Temperature).contains(&meaning.field))
+}
+
 impl Devices {
     pub fn read(path: &Path) -> Result<Self, InputError> {
-        Err(InputError { path: path.to_owned(), problem: "cannot be read".to_owned() })
+        let table =
+            read_text(path).map_err(Refusal::into_problem).and_then(|text| Self::parse(&text));
+        table.map_err(|problem| InputError {
+            path: path.to_owned(),
+            problem: format!("the `devices` table: {problem}"),
+        })
+    }
+
+    pub fn parse(text: &str) -> Result<Self, String> {
+        let score = |row: &Row| {
+            let fields = row.iter().filter_map(meaning).map(|(meaning, _)| meaning.field);
+            if fields.clone().any(|field| field == Field::Device) { fields.count() } else { 0 }
+        };
+        let (table, heading) = Delimited::from_heading(text, score)
+            .filter(|(_, heading)| score(heading) >= 2)
+            .ok_or("it needs a row of names with `device` and some of family, polarity, w_um, l_um, multiplier, temp_k, die_x and die_y")?;
+        let mut columns: Vec<(usize, Meaning, usize)> = (heading.iter().enumerate())
+            .filter_map(|(column, name)| {
+                meaning(name).map(|(meaning, rank)| (column, meaning, rank))
+            })
+            .collect();
+        columns.sort_by_key(|&(_, meaning, rank)| (meaning.field, rank));
+        columns.dedup_by_key(|(_, meaning, _)| meaning.field);
+        let mut devices: HashMap<String, Facts> = HashMap::new();
+        let mut grouping = super::builder::Grouping::default();
+        for row in table.rows().skip(1) {
+            let row = row?;
+            let is_heading = row.iter().eq(heading.iter());
+            if is_heading || row.cell(0).starts_with('#') || (row.width() == 1 && !row.open_ended) {
+                continue;
+            }
+            let line = row.line;
+            if columns.iter().any(|&(column, ..)| column >= row.cells.len()) {
+                return Err(truncated(&format!("line {line}"), "it has too few values"));
+            }
+            if row.width() > heading.cells.len() {
+                return Err(format!("line {line} has more values than there are names"));
+            }
+            let mut facts = Facts::default();
+            for &(column, meaning, _) in &columns {
+                let (text, name) = (row.cell(column), heading.cell(column));
+                let wrong =
+                    || format!("line {line}: `{}` under `{name}` is no number", excerpt(text));
+                facts.set(meaning.field, meaning.cell(text).ok_or_else(wrong)?);
+                if !meaning.field.is_text() {
+                    grouping.watch(text, line);
+                }
+            }
+            let Some(name) = facts.get(Field::Device).name() else { continue };
+            facts.set(Field::Device, Cell::Null);
+            if *devices.entry(name.to_lowercase()).or_insert_with(|| facts.clone()) != facts {
+                let name = excerpt(&name);
+                return Err(format!(
+                    "line {line} lists `{name}` again with other values; give each device one row"
+                ));
+            }
+        }
+        grouping.check("line").map(|()| Self(devices))
     }
 
     pub fn gives(&self, field: Field) -> bool {

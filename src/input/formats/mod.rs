@@ -1,10 +1,17 @@
 //! File formats, told apart by their content.
 
 mod arrays;
+mod builder;
+mod delimited;
 mod devices;
+mod easyexpert;
+mod heading;
 mod ipc;
+mod mdm;
 mod parquet;
+mod sheet;
 mod text;
+mod workbook;
 
 use std::cell::Cell;
 use std::fs::File;
@@ -16,6 +23,8 @@ use std::sync::Once;
 pub use self::parquet::ParquetFile;
 pub use devices::Devices;
 pub use text::decode_text;
+
+use sheet::Output;
 
 use super::Refusal;
 use super::context::Context;
@@ -60,11 +69,10 @@ impl Format {
             }
             Self::ArrowFile | Self::ArrowStream => ipc::scan(path, self, context, sink)?,
             Self::Workbook | Self::Text => {
-                let problem = "it is in no format that waferfit reads".to_owned();
-                return Err(match extension(path).as_str() {
-                    "parquet" => Refusal::Unreadable(problem),
-                    _ => Refusal::Foreign(problem),
-                });
+                let mut output = Output { context, sink, notes: Default::default(), records: 0 };
+                let read = if self == Self::Text { text::scan } else { workbook::read };
+                read(path, &mut output)?;
+                return Ok(output.notes.into_iter().collect());
             }
         }
         Ok(Vec::new())

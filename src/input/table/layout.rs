@@ -61,7 +61,7 @@ impl Layout {
             })?;
             meaning.terminal |= match recognise(name) {
                 Some((known, _)) => known.terminal,
-                None => columns.contains_key("vs"),
+                None => channel(name).is_some() || columns.contains_key("vs"),
             };
             layout.bind(column, name, meaning);
         }

@@ -55,7 +55,7 @@ impl Meaning {
     }
 
     /// This meaning in the unit given, if that unit can measure the field.
-    fn in_unit(mut self, unit: &str) -> Option<Self> {
+    pub fn in_unit(mut self, unit: &str) -> Option<Self> {
         let unit = unit.trim().trim_start_matches(['°', 'º']);
         let word = unit.to_lowercase();
         match (self.field.unit(), word.trim_start_matches("deg").trim()) {
