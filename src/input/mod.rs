@@ -8,6 +8,8 @@ mod catalog;
 mod context;
 mod field;
 mod formats;
+#[cfg(test)]
+mod fuzz;
 mod number;
 mod options;
 mod points;

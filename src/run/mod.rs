@@ -21,7 +21,7 @@ use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
-pub use compute::{Computed, inspect};
+pub use compute::{Computed, inspect, survey};
 pub use event::{Event, Observer};
 pub use folder::abandon;
 pub use inventory::Inventory;

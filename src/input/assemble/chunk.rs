@@ -111,20 +111,20 @@ impl<'a> Resolver<'a> {
         let cells = Cells(cells);
         let (w_um, l_um) = self.size(cells.size(Field::Width)?, cells.size(Field::Length)?);
         let multiplier =
-            cells.number(Field::Multiplier, "a positive number", |count| count > 0.0)?;
+            cells.number(Field::Multiplier, "a positive number", |count| count >= 1e-9)?;
         let temperature =
-            cells.number(Field::Temperature, "a temperature", |value| value > -273.15)?;
+            cells.number(Field::Temperature, "a temperature", |value| value > -273.0)?;
         let identity = Identity {
             die: [cells.whole(Field::DieX)?, cells.whole(Field::DieY)?],
             family: cells.0[Field::Family as usize].name(),
             device,
-            polarity: cells.word(Field::Polarity, "`n` or `p`", polarity)?,
+            polarity: cells.word(Field::Polarity, "`n` or `p`", Cell::polarity)?,
             w_um: w_um.to_bits(),
             l_um: l_um.to_bits(),
             multiplier: multiplier.unwrap_or(1.0).to_bits(),
             temperature: temperature.map(f64::to_bits),
         };
-        let sweep = cells.word(Field::Sweep, "`idvg`, `idvd` or `cgc`", sweep)?;
+        let sweep = cells.word(Field::Sweep, "`idvg`, `idvd` or `cgc`", Cell::sweep)?;
         Ok(Head { identity, sweep, record: cells.whole(Field::Record)? })
     }
 
@@ -170,7 +170,10 @@ impl Cells<'_> {
     }
 
     fn size(&self, field: Field) -> Result<f64, String> {
-        self.number(field, "a positive size in µm", |size| size >= 1e-9)?.ok_or_else(|| {
+        self.number(field, "a positive size in µm, under a metre", |size| {
+            (1e-9..=1e6).contains(&size)
+        })?
+        .ok_or_else(|| {
             format!(
                 "`{}` is null; give it in the file, in `devices` or in `defaults`",
                 field.name()
@@ -182,33 +185,11 @@ impl Cells<'_> {
         &self,
         field: Field,
         due: &str,
-        read: fn(&str) -> Option<T>,
+        read: fn(&Cell) -> Option<T>,
     ) -> Result<Option<T>, String> {
-        let read = |text: Arc<str>| {
-            let word = text.replace([' ', '_'], "").to_lowercase();
-            read(&word).ok_or_else(|| self.wrong(field, due))
-        };
-        self.0[field as usize].name().map(read).transpose()
-    }
-}
-
-fn polarity(word: &str) -> Option<Polarity> {
-    let kinds = ["", "mos", "fet", "mosfet", "ch", "channel", "type"];
-    let is = |letter| {
-        word.strip_prefix(letter).is_some_and(|kind| kinds.contains(&kind.trim_start_matches('-')))
-    };
-    match word {
-        _ if is('n') || word == "1" => Some(Polarity::N),
-        _ if is('p') || word == "-1" => Some(Polarity::P),
-        _ => None,
-    }
-}
-
-fn sweep(word: &str) -> Option<Sweep> {
-    match word.replace('-', "").as_str() {
-        "idvg" | "idvgs" | "idsvgs" | "transfer" => Some(Sweep::IdVg),
-        "idvd" | "idvds" | "idsvds" | "output" => Some(Sweep::IdVd),
-        "cgc" | "cv" => Some(Sweep::Cgc),
-        _ => None,
+        match self.0[field as usize] {
+            Cell::Null => Ok(None),
+            cell => read(cell).map(Some).ok_or_else(|| self.wrong(field, due)),
+        }
     }
 }

@@ -86,12 +86,24 @@ impl Gathered {
     pub fn assemble(self, options: &InputOptions) -> (Vec<Device>, Findings) {
         let assemble =
             |assembler: &mut Assembler, member| assembler.device(member, &self.chunks, options);
-        let (devices, found): (Vec<Device>, Vec<Findings>) =
+        let (mut devices, found): (Vec<Device>, Vec<Findings>) =
             self.members.par_iter().map_init(Assembler::default, assemble).unzip();
         let mut findings = self.findings;
         for more in found {
             findings.notes.extend(more.notes);
             findings.problems.extend(more.problems);
+        }
+        let mut heads = devices
+            .iter()
+            .flat_map(|device| &device.curves)
+            .map(|(head, _)| head.reading)
+            .peekable();
+        if heads.peek().is_some() && heads.all(|reading| reading.missing == reading.points_read) {
+            let problem = "no row of the wafer has all of `vgs`, `vds` and `ids` or `cgc`; check those columns for nulls";
+            findings
+                .problems
+                .extend(self.chunks.iter().map(|chunk| (chunk.file, problem.to_owned())));
+            devices.clear();
         }
         (devices, findings)
     }

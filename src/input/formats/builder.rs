@@ -1,6 +1,7 @@
 //! Cells of text, read into a table.
 
 use super::arrays::text_cell;
+use super::row::Row;
 use super::sheet::Output;
 use crate::input::excerpt;
 use crate::input::field::{Field, LABELS};
@@ -36,11 +37,11 @@ impl<'a> Builder<'a> {
         self.rows >= ROWS_IN_TABLE
     }
 
-    pub fn push<'b>(&mut self, cell: impl Fn(usize) -> &'b str, place: impl Fn() -> String) {
+    pub fn push(&mut self, row: &Row, place: impl Fn() -> String) {
         let mut flagged = false;
         let columns = self.columns.iter_mut().zip(&mut self.last);
         for (binding, (column, last)) in self.layout.bindings.iter().zip(columns) {
-            let text = cell(binding.column);
+            let text = row.cell(binding.column);
             match column {
                 Column::Labels(labels) => {
                     last.take_if(|(known, _)| known != text);

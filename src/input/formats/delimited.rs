@@ -1,7 +1,8 @@
 //! CSV, TSV and other text with a separator, below any number of title rows.
 
 use super::heading;
-use super::sheet::{Output, Row, Rows, Sheet, truncated};
+use super::row::{Row, Rows, truncated};
+use super::sheet::{Output, Sheet};
 use crate::input::Refusal;
 
 pub const NO_NAMES: &str = "it has no row of column names; add one, such as `vgs,vds,ids`";

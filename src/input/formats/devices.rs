@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use super::delimited::Delimited;
-use super::sheet::{Row, truncated};
+use super::row::{Row, truncated};
 use super::text::read_text;
 use crate::input::field::Field;
 use crate::input::table::{Cell, Facts, Meaning, recognise};

@@ -4,11 +4,12 @@ use std::collections::HashMap;
 
 use super::delimited::Delimited;
 use super::heading::MOST_TITLE_ROWS;
-use super::sheet::{Held, Output, Row, Sheet, truncated};
-use crate::input::Refusal;
+use super::row::{Row, truncated};
+use super::sheet::{Held, MOST_HELD, Output, Sheet};
 use crate::input::field::Field;
 use crate::input::number::quantity;
 use crate::input::table::Cell;
+use crate::input::{Refusal, excerpt};
 
 /// The text from its first tag on, if it is in this format.
 pub fn tagged(text: &str) -> Option<Delimited<'_>> {
@@ -53,45 +54,27 @@ impl Record {
         sizes.map(|size| size as usize).max().filter(|&size| size > 0)
     }
 
-    /// A swept or stepped channel's voltage in each row, from the settings.
-    fn rebuilt(&self, function: &str) -> Option<Vec<f64>> {
+    /// A swept or stepped channel's voltage, from the settings.
+    fn ramp(&self, name: &str, function: &str) -> Option<Held> {
         let points = self.dimension("dimension1")?;
-        let rows = 0..self.rows.len();
-        if function == "VAR2" {
-            let [start, step] = ["start", "step"]
-                .map(|name| self.number(&format!("measurement.secondary.{name}"), 0));
-            return rows.map(|row| Some(start? + step? * (row / points) as f64)).collect();
-        }
+        let sweep = if function == "VAR2" { "secondary" } else { "primary" };
+        let number = |name| self.number(&format!("measurement.{sweep}.{name}"), 0);
         let is = |name: &str, word: &str| {
             self.setting(name).first().is_some_and(|value| value.eq_ignore_ascii_case(word))
         };
-        let [start, stop, step] = ["start", "stop", "step"]
-            .map(|name| self.number(&format!("measurement.primary.{name}"), 0));
-        let (start, step) = (start?, step?.copysign(stop? - start?));
-        let is_double = is("measurement.primary.locus", "double");
-        let steps = |point: usize| if is_double { point.min(points - 1 - point) } else { point };
-        let is_linear = function == "VAR1" && is("measurement.primary.scale", "linear");
-        is_linear.then(|| rows.map(|row| start + step * steps(row % points) as f64).collect())
-    }
-
-    /// Makes the column `name` hold these voltages, unless it holds its own.
-    fn supply(
-        &mut self,
-        name: &str,
-        volts: impl FnOnce(&Self) -> Option<Vec<f64>>,
-    ) -> Result<(), String> {
-        let column = self.names.iter().position(|known| known.eq_ignore_ascii_case(name));
-        if column.is_some() {
-            return Ok(());
+        let (start, step) = (number("start")?, number("step")?);
+        match function {
+            "VAR2" => Some(Held::new(name, move |_, row| start + step * (row / points) as f64)),
+            "VAR1" if is("measurement.primary.scale", "linear") => {
+                let step = step.copysign(number("stop")? - start);
+                let is_double = is("measurement.primary.locus", "double");
+                let steps = move |point: usize| {
+                    if is_double { point.min(points - 1 - point) } else { point }
+                };
+                Some(Held::new(name, move |_, row| start + step * steps(row % points) as f64))
+            }
+            _ => None,
         }
-        let volts = volts(self).ok_or_else(|| {
-            format!("`{name}` varies, but is no column, and the settings do not give its values; export it too")
-        })?;
-        self.names.insert(0, name.to_owned());
-        for (row, volts) in self.rows.iter_mut().zip(volts) {
-            row.cells = [volts.to_string().as_str()].into_iter().chain(&row.cells).collect();
-        }
-        Ok(())
     }
 
     fn into_sheet(mut self) -> Result<Sheet<'static>, Refusal> {
@@ -121,21 +104,21 @@ impl Record {
         let (functions, modes, channels) =
             (upper("channel.func"), upper("channel.mode"), self.setting("channel.vname").to_vec());
         let (mut held, mut swept, mut constants) = (Vec::new(), None, 0);
-        for (index, (name, function)) in
-            channels.iter().zip(&functions).enumerate().take(MOST_CHANNELS)
+        for (index, (name, function)) in channels.iter().zip(&functions).enumerate().take(MOST_HELD)
         {
             // The sources are listed for every channel, or for the constant ones alone.
             let is_listed = self.setting("measurement.bias.source").len() >= channels.len();
             let source =
                 self.number("measurement.bias.source", if is_listed { index } else { constants });
             constants += usize::from(function == "CONST");
-            let hold = |start| Held { name: name.clone(), start, step: 0.0 };
+            let hold = |volts| Held::new(name, move |_, _| volts);
+            let is_column = self.names.iter().any(|known| known.eq_ignore_ascii_case(name));
             match (modes.get(index).map_or("V", String::as_str), function.as_str()) {
                 ("COMMON", _) => held.push(hold(0.0)),
                 ("V" | "VPULSE", "CONST") => held.extend(source.map(hold)),
-                ("V" | "VPULSE", function) => {
-                    self.supply(name, |record| record.rebuilt(function))?
-                }
+                ("V" | "VPULSE", function) if !is_column => held.push(self.ramp(name, function).ok_or_else(|| {
+format!("`{}` varies, but is no column, and the settings do not give its values; export it too", excerpt(name))
+})?),
                 _ => {}
             }
             if function == "VAR1" {
@@ -148,9 +131,6 @@ impl Record {
         Ok(sheet)
     }
 }
-
-/// More than any mainframe has slots for.
-const MOST_CHANNELS: usize = 32;
 
 pub fn read(text: Delimited, output: &mut Output) -> Result<(), Refusal> {
     let (mut records, mut record) = (Vec::new(), Record::default());

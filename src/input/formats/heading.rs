@@ -2,7 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use super::sheet::{Row, numbered};
+use super::row::Row;
+use super::sheet::numbered;
 use crate::input::context::Context;
 use crate::input::field::Field;
 use crate::input::table::{Facts, Meaning, channel, recognise};

@@ -1,8 +1,9 @@
 //! IC-CAP's MDM: a header that declares the sweeps, then a block for each curve.
 
-use super::sheet::{Held, Output, Row, Sheet, truncated};
+use super::row::{Row, truncated};
+use super::sheet::{Held, Output, Sheet};
 use crate::input::field::Field;
-use crate::input::number::quantity;
+use crate::input::number::{quantity, scaled};
 use crate::input::table::{Cell, Facts, channel, mappable};
 use crate::input::{Refusal, excerpt};
 
@@ -49,7 +50,9 @@ impl Header {
         let name = words[0].to_owned();
         let points = match words[at].to_uppercase().as_str() {
             "CON" => {
-                return self.held.extend(option(1).map(|start| Held { name, start, step: 0.0 }));
+                return self
+                    .held
+                    .extend(option(1).map(|volts| Held::new(&name, move |_, _| volts)));
             }
             "SYNC" => return self.synchronised.push(name),
             "LIN" => option(4),
@@ -82,6 +85,13 @@ impl Header {
                 Some(1.0) => Cell::text("n"),
                 Some(-1.0) => Cell::text("p"),
                 _ => Cell::Null,
+            },
+            // As in SPICE, `8m` is eight millimetres.
+            Field::Width | Field::Length => match quantity(&text, "")
+                .or_else(|| quantity(&text, "m"))
+            {
+                Some(size) => Cell::number(scaled(size.value, if size.absolute { 6 } else { 0 })),
+                None => Cell::Null,
             },
             _ => meaning.cell(&text).unwrap_or_default(),
         };

@@ -2,6 +2,7 @@
 
 mod arrays;
 mod builder;
+mod channels;
 mod delimited;
 mod devices;
 mod easyexpert;
@@ -9,6 +10,7 @@ mod heading;
 mod ipc;
 mod mdm;
 mod parquet;
+mod row;
 mod sheet;
 mod text;
 mod workbook;
@@ -69,7 +71,7 @@ impl Format {
             }
             Self::ArrowFile | Self::ArrowStream => ipc::scan(path, self, context, sink)?,
             Self::Workbook | Self::Text => {
-                let mut output = Output { context, sink, notes: Default::default(), records: 0 };
+                let mut output = Output::new(context, sink);
                 let read = if self == Self::Text { text::scan } else { workbook::read };
                 read(path, &mut output)?;
                 return Ok(output.notes.into_iter().collect());
@@ -97,4 +99,10 @@ fn guarded<T, E: From<String>>(decode: impl FnOnce() -> Result<T, E>) -> Result<
     outcome.unwrap_or_else(|_| {
         Err("its content is damaged; write or copy the file again".to_owned().into())
     })
+}
+
+/// Reads a text file that is in memory.
+#[cfg(test)]
+pub fn read_bytes(bytes: &[u8], context: &Context, sink: Sink) -> Result<(), Refusal> {
+    text::read(bytes, "csv", &mut Output::new(context, sink))
 }

@@ -1,69 +1,32 @@
 //! Named columns over rows of text: what every instrument's export comes down to.
 
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::BTreeSet;
 
-use csv::StringRecord;
-
-use super::Sink;
 use super::builder::{Builder, Grouping};
+use super::row::{Row, Rows, truncated};
+use super::{Sink, channels, heading};
+use crate::device::Sweep;
 use crate::input::context::Context;
 use crate::input::field::Field;
-use crate::input::number::{self, is_blank};
-use crate::input::table::{Binding, Cell, Facts, Layout, channel};
+use crate::input::number::is_blank;
+use crate::input::table::{Binding, Cell, Facts, Layout, channel, same_name};
 use crate::input::{Refusal, excerpt};
 
 pub const MOST_COLUMNS: usize = 4096;
+/// More than any instrument has channels.
+pub const MOST_HELD: usize = 32;
 
-#[derive(Clone, Debug)]
-pub struct Row {
-    pub line: usize,
-    pub cells: StringRecord,
-    /// Whether it is the file's last and has no line end.
-    pub open_ended: bool,
-}
-
-impl Row {
-    pub fn new<T: AsRef<str>>(line: usize, cells: impl IntoIterator<Item = T>) -> Self {
-        Self { line, cells: cells.into_iter().collect(), open_ended: false }
-    }
-
-    /// Empty beyond the row's end.
-    pub fn cell(&self, column: usize) -> &str {
-        self.cells.get(column).map_or("", |cell| {
-            let cell = cell.trim();
-            cell.strip_prefix('"').and_then(|cell| cell.strip_suffix('"')).map_or(cell, str::trim)
-        })
-    }
-
-    pub fn iter(&self) -> impl Iterator<Item = &str> + Clone {
-        (0..self.cells.len()).map(|column| self.cell(column))
-    }
-
-    /// How many cells there are, less empty ones at the end.
-    pub fn width(&self) -> usize {
-        (0..self.cells.len())
-            .rfind(|&column| !self.cell(column).is_empty())
-            .map_or(0, |last| last + 1)
-    }
-
-    pub fn numbers(&self) -> usize {
-        self.iter().filter(|cell| is_number(cell)).count()
-    }
-}
-
-fn is_number(cell: &str) -> bool {
-    ["V", "A", "F"].iter().any(|unit| number::quantity(cell, unit).is_some())
-}
-
-pub type Rows<'a> = Box<dyn Iterator<Item = Result<Row, String>> + 'a>;
-
-/// A bias that the file states outside its columns.
-#[derive(Clone, Debug)]
+/// A voltage that the file states outside its columns.
 pub struct Held {
     pub name: String,
-    pub start: f64,
-    /// What is added for each of the curves that sit side by side.
-    pub step: f64,
+    /// Given which of the curves side by side it is, and which row, both counted from 0.
+    volts: Box<dyn Fn(u32, usize) -> f64>,
+}
+
+impl Held {
+    pub fn new(name: &str, volts: impl Fn(u32, usize) -> f64 + 'static) -> Self {
+        Self { name: name.to_owned(), volts: Box::new(volts) }
+    }
 }
 
 pub struct Sheet<'a> {
@@ -89,7 +52,11 @@ pub struct Output<'a> {
     pub records: u32,
 }
 
-impl Output<'_> {
+impl<'o> Output<'o> {
+    pub fn new(context: &'o Context<'o>, sink: Sink<'o>) -> Self {
+        Self { context, sink, notes: BTreeSet::new(), records: 0 }
+    }
+
     /// Reads each sheet as a later measurement than the last. Those of other things are passed over.
     pub fn read_all<'a>(
         &mut self,
@@ -114,7 +81,7 @@ impl Output<'_> {
         Ok(())
     }
 
-    fn note(&mut self, note: impl Into<String>) {
+    pub fn note(&mut self, note: impl Into<String>) {
         self.notes.insert(note.into());
     }
 }
@@ -145,13 +112,11 @@ impl<'a> Sheet<'a> {
         if self.names.len() > MOST_COLUMNS {
             return Err(format!("it has more columns than the limit of {MOST_COLUMNS}").into());
         }
-        let mut curves: BTreeSet<Option<u32>> = (self
-            .names
-            .iter()
-            .filter_map(|name| numbered(name)))
-        .filter(|(stem, _)| output.context.field_of(stem).is_some() || channel(stem).is_some())
-        .map(|(_, number)| Some(number))
-        .collect();
+        let is_ours = |(stem, _): &(&str, u32)| {
+            output.context.field_of(stem).is_some() || channel(stem).is_some()
+        };
+        let numbers = self.names.iter().filter_map(|name| numbered(name)).filter(is_ours);
+        let mut curves: BTreeSet<Option<u32>> = numbers.map(|(_, number)| Some(number)).collect();
         if curves.is_empty() {
             curves.insert(None);
         }
@@ -161,231 +126,142 @@ impl<'a> Sheet<'a> {
                 None => name.clone(),
             };
             let mut names: Vec<String> = self.names.iter().map(own).collect();
-            let mut held = Vec::new();
-            for bias in &self.held {
-                let field = output.context.field_of(&bias.name);
-                let is_its = |name: &String| {
-                    name.eq_ignore_ascii_case(&bias.name)
-                        || (field.is_some() && output.context.field_of(name) == field)
-                };
-                if !names.iter().any(is_its) {
-                    let steps = curve.map_or(0, |number| number.saturating_sub(1));
-                    held.push((bias.start + bias.step * f64::from(steps)).to_string());
-                    names.push(bias.name.clone());
-                }
-            }
-            self.name_channels(&mut names, &held, output)?;
-            self.read_columns(&names, &held, output)?;
+            let fields: Vec<Field> =
+                names.iter().filter_map(|name| output.context.field_of(name)).collect();
+            let is_column = |held: &Held| {
+                names.iter().any(|name| name.eq_ignore_ascii_case(&held.name))
+                    || output
+                        .context
+                        .field_of(&held.name)
+                        .is_some_and(|field| fields.contains(&field))
+            };
+            let held: Vec<&Held> =
+                self.held.iter().filter(|held| !is_column(held)).take(MOST_HELD).collect();
+            names.extend(held.iter().map(|held| held.name.clone()));
+            let swept = self
+                .swept
+                .as_ref()
+                .and_then(|swept| names.iter().position(|name| name.eq_ignore_ascii_case(swept)));
+            let curve = curve.map_or(0, |number| number.saturating_sub(1));
+            let widened = (self.rows)()
+                .zip(0..)
+                .map(|(row, index)| Ok(self.widened(&row?, &held, curve, index)));
+            channels::name(&mut names, Box::new(widened), output)?;
+            let layout = self.layout(&names, swept, output.context)?;
+            self.read_rows(&layout, &held, curve, output)?;
         }
         output.records += 1;
         Ok(())
     }
 
-    /// A row's cell, where the held biases follow the file's own columns.
-    fn cell<'b>(&self, row: &'b Row, held: &'b [String], column: usize) -> &'b str {
-        column.checked_sub(self.names.len()).map_or_else(|| row.cell(column), |extra| &held[extra])
+    /// A row with the held voltages after the file's own columns.
+    fn widened(&self, row: &Row, held: &[&Held], curve: u32, index: usize) -> Row {
+        let mut wide = Row::new(row.line, (0..self.names.len()).map(|column| row.cell(column)));
+        wide.cells.extend(held.iter().map(|held| (held.volts)(curve, index).to_string()));
+        wide
     }
 
-    /// Once `columns` has told the gate and the drain current, names the channels that follow from them.
-    fn name_channels(
+    fn layout(
         &self,
-        names: &mut [String],
-        held: &[String],
-        output: &mut Output,
-    ) -> Result<(), String> {
-        let context = output.context;
-        let find = |names: &[String], field| {
-            names.iter().position(|name| context.field_of(name) == Some(field))
-        };
-        let spare = |names: &[String]| -> Vec<usize> {
-            let is_spare = |name: &String| {
-                matches!(channel(name), Some(('V', _))) && context.field_of(name).is_none()
-            };
-            (0..names.len()).filter(|&column| is_spare(&names[column])).collect()
-        };
-        let mut rename = |name: &mut String, ours: &str, what: &str| {
-            output.note(format!(
-                "`{}` was taken for the {what}; `columns` can say otherwise",
-                excerpt(name)
-            ));
-            *name = format!("{ours} {}", name.find(['(', '[']).map_or("", |unit| &name[unit..]));
-        };
-        let (Some(_), Some(current)) = (find(names, Field::Vgs), find(names, Field::Ids)) else {
-            return Ok(());
-        };
-        if let (None, Some((_, number))) = (find(names, Field::Vds), channel(&names[current]))
-            && let Some(column) =
-                spare(names).into_iter().find(|&at| channel(&names[at]) == Some(('V', number)))
-        {
-            rename(&mut names[column], "vd", "drain");
-        }
-        let (spare, Some(drain)) = (spare(names), find(names, Field::Vds)) else { return Ok(()) };
-        // For each spare channel that leaves ground, whether it is always a reverse body bias.
-        let mut biased = std::collections::BTreeMap::new();
-        for row in (self.rows)().take_while(|_| !spare.is_empty()) {
-            let row = row?;
-            let volts = |column| {
-                number::quantity(self.cell(&row, held, column), "V").map_or(0.0, |read| read.value)
-            };
-            for &column in
-                spare.iter().filter(|&&column| (2e-3..1e5).contains(&volts(column).abs()))
-            {
-                *biased.entry(column).or_insert(true) &= volts(column) * volts(drain) <= 0.0;
-            }
-        }
-        let [has_body, has_source] =
-            [Field::Vbs, Field::Source].map(|field| find(names, field).is_some());
-        match biased.first_key_value() {
-            None => {}
-            Some(_) if has_body && has_source => {}
-            Some((&column, _)) if spare.len() == 1 && has_body => {
-                rename(&mut names[column], "vs", "source")
-            }
-            Some((&column, &reverse))
-                if biased.len() == 1
-                    && !has_body
-                    && (has_source || (reverse && spare.len() > 1)) =>
-            {
-                rename(&mut names[column], "vb", "body");
-            }
-            Some((&column, _)) => {
-                let name = excerpt(&names[column]);
-                return Err(format!(
-                    "`{name}` is not at ground, and could be the body or the source. Add one of these:\n  \
-                     input:\n    columns: {{vbs: {name}}}\n    columns: {{vs: {name}}}"
-                ));
-            }
-        }
-        Ok(())
-    }
-
-    fn layout(&self, names: &[String], context: &Context) -> Result<Layout, Refusal> {
+        names: &[String],
+        swept: Option<usize>,
+        context: &Context,
+    ) -> Result<Layout, Refusal> {
         let names: Vec<&str> = names.iter().map(String::as_str).collect();
         let layout = Layout::new(&names, &self.header, context)?;
-        let is_swept = |name: &String| {
-            self.swept.as_ref().is_some_and(|swept| swept.eq_ignore_ascii_case(name))
-        };
-        let Some(column) = self.names.iter().position(is_swept) else { return Ok(layout) };
+        let Some(column) = swept else { return Ok(layout) };
         let swept = layout.bindings.iter().find(|binding| binding.column == column);
-        let sweep = match (swept.map(|binding| binding.field()), layout.binds(Field::Ids)) {
+        let sweep = match (swept.map(Binding::field), layout.binds(Field::Ids)) {
             (Some(Field::Vgs), true) if layout.binds(Field::Cgc) => return Ok(layout),
-            (Some(Field::Vgs), true) => "idvg",
-            (Some(Field::Vgs), false) => "cgc",
-            (Some(Field::Vds), true) => "idvd",
+            (Some(Field::Vgs), true) => Sweep::IdVg,
+            (Some(Field::Vgs), false) => Sweep::Cgc,
+            (Some(Field::Vds), true) => Sweep::IdVd,
             _ => {
-                let name = excerpt(&self.names[column]);
+                let name = excerpt(names[column]);
                 return Err(Refusal::Foreign(format!(
                     "it sweeps `{name}`: it is no Id-Vg, Id-Vd or C-V curve"
                 )));
             }
         };
         let mut header = self.header.clone();
-        header.set(Field::Sweep, Cell::text(sweep));
+        header.set(Field::Sweep, Cell::text(sweep.name()));
         Layout::new(&names, &header, context)
     }
 
-    fn read_columns(
+    fn read_rows(
         &self,
-        names: &[String],
-        held: &[String],
+        layout: &Layout,
+        held: &[&Held],
+        curve: u32,
         output: &mut Output,
-    ) -> Result<(), Refusal> {
-        let layout = self.layout(names, output.context)?;
-        let own = || layout.bindings.iter().filter(|binding| binding.column < self.names.len());
-        let needed = own().map(|binding| binding.column + 1).max().unwrap_or(0);
-        let (mut builder, mut grouping) = (Builder::new(&layout), Grouping::default());
-        let mut earlier: VecDeque<Row> = VecDeque::new();
-        for row in (self.rows)() {
+    ) -> Result<(), String> {
+        let own: Vec<&Binding> =
+            layout.bindings.iter().filter(|binding| binding.column < self.names.len()).collect();
+        let (mut builder, mut grouping) = (Builder::new(layout), Grouping::default());
+        let mut earlier = [None, None];
+        for (row, index) in (self.rows)().zip(0..) {
             let row = row?;
-            let at = || format!("{} {}", self.place, row.line);
-            let cell = |column| self.cell(&row, held, column);
-            if row.open_ended && self.is_cut_short(&row, &earlier, &layout) {
-                return Err(truncated(&at(), "it breaks off").into());
+            let place = || format!("{} {}", self.place, row.line);
+            if row.is_cut_short(&earlier, layout) {
+                return Err(truncated(&place(), "it breaks off"));
             }
-            let mut measured = own().filter(|binding| !binding.field().is_label());
-            if is_comment(row.cell(0))
-                || !measured
-                    .clone()
-                    .any(|binding| binding.meaning.read(cell(binding.column)).is_some())
-            {
-                let is_heading = |binding: &Binding| {
-                    cell(binding.column).eq_ignore_ascii_case(&self.names[binding.column])
-                };
-                if !is_comment(row.cell(0))
-                    && !measured.all(is_heading)
-                    && own().any(|binding| !is_blank(cell(binding.column)))
-                {
-                    output.note("Lines with no measured value were passed over");
-                }
+            if !self.holds_point(&row, &own, place, output)? {
                 continue;
             }
-            if self.has_fixed_width && row.cells.len() < needed {
-                let detail = format!("it has {} of {} values", row.cells.len(), self.names.len());
-                return Err(truncated(&at(), &detail).into());
+            for binding in own.iter().filter(|binding| !binding.field().is_text()) {
+                grouping.watch(row.cell(binding.column), row.line);
             }
-            if self.has_fixed_width && row.width() > self.names.len() {
-                return Err(Refusal::Unreadable(format!(
-                    "{} has {} values under {} names; quote any value that holds the separator",
-                    at(),
-                    row.width(),
-                    self.names.len()
-                )));
-            }
-            for binding in own().filter(|binding| !binding.field().is_text()) {
-                grouping.watch(cell(binding.column), row.line);
-            }
-            builder.push(cell, at);
+            let wide = (!held.is_empty()).then(|| self.widened(&row, held, curve, index));
+            builder.push(wide.as_ref().unwrap_or(&row), place);
             if builder.is_full() {
-                std::mem::replace(&mut builder, Builder::new(&layout)).finish(output)?;
+                std::mem::replace(&mut builder, Builder::new(layout)).finish(output)?;
             }
-            earlier.truncate(1);
-            earlier.push_front(row);
+            earlier = [Some(row), earlier[0].take()];
         }
         grouping.check(&self.place)?;
-        Ok(builder.finish(output)?)
+        builder.finish(output)
     }
 
-    /// A last line may just lack its line end. It is cut if it is shorter than those before it were,
-    /// or its last value is the start of a held one, or a current has lost its exponent or unit.
-    fn is_cut_short(&self, row: &Row, earlier: &VecDeque<Row>, layout: &Layout) -> bool {
-        let Some(previous) = earlier.front().filter(|_| row.width() > 0) else { return false };
-        if row.cells.len() < previous.cells.len() {
-            let first = row.cell(0);
-            return row.numbers() > 0 || first == "-" || previous.cell(0).starts_with(first);
-        }
-        let column = row.cells.len() - 1;
-        let binding = layout.bindings.iter().find(|binding| binding.column == column);
-        let (Some(binding), Some(before)) = (binding, earlier.get(1)) else { return false };
-        let [last, previous, before] = [row, previous, before].map(|row| row.cell(column));
-        let size = |text| binding.meaning.read(text).map(|read| read.value.abs());
-        let ratio = |a: f64, b: f64| a.max(b) / a.min(b);
-        last.len() < previous.len().min(before.len())
-            && match (size(last), size(previous), size(before)) {
-                _ if previous == before && previous.starts_with(last) => {
-                    size(last) != size(previous) || size(last).is_none()
+    /// False for comments, footers and the names again; an error for a row that does not fit the names.
+    fn holds_point(
+        &self,
+        row: &Row,
+        own: &[&Binding],
+        place: impl Fn() -> String,
+        output: &mut Output,
+    ) -> Result<bool, String> {
+        let (cells, names) = (row.cells.len(), self.names.len());
+        let mut measured = own.iter().filter(|binding| !binding.field().is_label());
+        let is_named =
+            |binding: &&Binding| same_name(&self.names[binding.column], row.cell(binding.column));
+        if row.is_comment() {
+            Ok(false)
+        } else if !measured.any(|binding| binding.meaning.read(row.cell(binding.column)).is_some())
+        {
+            if !own.iter().all(is_named)
+                && own.iter().any(|binding| !is_blank(row.cell(binding.column)))
+            {
+                if heading::score(row, output.context) >= 3 {
+                    return Err(format!(
+                        "{} starts a table with other columns; give it a file of its own",
+                        place()
+                    ));
                 }
-                _ if binding.field().is_text() => false,
-                (None, Some(_), _) => {
-                    last.is_empty()
-                        || last.contains(|letter: char| letter.is_ascii_digit() || letter == '-')
-                }
-                (Some(last), Some(previous), Some(before)) if binding.field() >= Field::Ids => {
-                    last > 30.0 * previous.max(before)
-                        || (last == 0.0 && ratio(previous, before) < 1.5)
-                }
-                _ => false,
+                output.note("Lines with no measured value were passed over");
             }
+            Ok(false)
+        } else if self.has_fixed_width && own.iter().any(|binding| binding.column >= cells) {
+            Err(truncated(&place(), &format!("it has {cells} of {names} values")))
+        } else if self.has_fixed_width && cells > names && row.width() > names {
+            let values = row.width();
+            Err(format!(
+                "{} has {values} values under {names} names; quote any value that holds the separator",
+                place()
+            ))
+        } else {
+            Ok(true)
+        }
     }
-}
-
-pub fn truncated(place: &str, detail: &str) -> String {
-    format!("truncated at {place}: {detail}; export or copy the file again")
-}
-
-/// `# note` is a comment, but `#REF!` and `#N/A` are a spreadsheet's values.
-fn is_comment(first: &str) -> bool {
-    let errors = ["#REF", "#N/A", "#DIV", "#NUM", "#VALUE", "#NAME"];
-    first.starts_with(['#', '!']) && !errors.iter().any(|error| first.starts_with(error))
 }
 
 /// `DrainI(2)` is the second of several curves that sit side by side.

@@ -87,12 +87,8 @@ pub fn scan(path: &Path, output: &mut Output) -> Result<(), Refusal> {
         .rposition(|&byte| byte == b'\n' || byte == b'\r')
         .map_or(start.len(), |last| last + 1);
     start.truncate(if end % 2 == 1 && start.get(end) == Some(&0) { end + 1 } else { end });
-    let mut trial = Output {
-        context: output.context,
-        sink: &mut |_| Ok(()),
-        notes: Default::default(),
-        records: 0,
-    };
+    let mut discard = |_| Ok(());
+    let mut trial = Output::new(output.context, &mut discard);
     if let Err(foreign @ Refusal::Foreign(_)) = read(&start, &extension(path), &mut trial) {
         return Err(foreign);
     }

@@ -6,7 +6,8 @@ use std::path::Path;
 
 use calamine::{Data, Reader, Xls, Xlsx};
 
-use super::sheet::{Held, MOST_COLUMNS, Output, Row, Sheet};
+use super::row::Row;
+use super::sheet::{Held, MOST_COLUMNS, Output, Sheet};
 use super::{extension, guarded, heading};
 use crate::input::context::Context;
 use crate::input::number::quantity;
@@ -173,7 +174,8 @@ fn held_biases(run: &str, settings: &[Row], context: &Context) -> Vec<Held> {
         };
         let name = value(&["Name"]).filter(|name| context.field_of(name).is_some());
         let name = name.map_or_else(|| format!("V{}", terminals.cell(column)), str::to_owned);
-        Some(Held { name, start: volts(&["Start/Level", "Start/Bias", "Bias", "Start"])?, step })
+        let start = volts(&["Start/Level", "Start/Bias", "Bias", "Start"])?;
+        Some(Held::new(&name, move |curve, _| start + step * f64::from(curve)))
     };
     (1..terminals.width()).filter_map(bias).collect()
 }

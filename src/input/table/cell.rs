@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::device::{Polarity, Sweep};
 use crate::input::field::{Field, LABELS, SERIES};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -29,6 +30,33 @@ impl Cell {
     pub fn value(&self) -> Option<f64> {
         match self {
             Self::Number(bits) => Some(f64::from_bits(*bits)),
+            _ => None,
+        }
+    }
+
+    fn word(&self) -> Option<String> {
+        Some(self.name()?.replace([' ', '_', '-'], "").to_lowercase())
+    }
+
+    /// `n`, `NMOS`, `p-channel` and the like, or SPICE's 1 and −1.
+    pub fn polarity(&self) -> Option<Polarity> {
+        let kinds = ["", "mos", "fet", "mosfet", "ch", "channel", "type"];
+        let (word, sign) = (self.word()?, self.name()?);
+        let is = |letter| word.strip_prefix(letter).is_some_and(|kind| kinds.contains(&kind));
+        match &*sign {
+            _ if is('n') => Some(Polarity::N),
+            _ if is('p') => Some(Polarity::P),
+            "1" => Some(Polarity::N),
+            "-1" => Some(Polarity::P),
+            _ => None,
+        }
+    }
+
+    pub fn sweep(&self) -> Option<Sweep> {
+        match self.word()?.as_str() {
+            "idvg" | "idvgs" | "idsvgs" | "transfer" => Some(Sweep::IdVg),
+            "idvd" | "idvds" | "idsvds" | "output" => Some(Sweep::IdVd),
+            "cgc" | "cv" => Some(Sweep::Cgc),
             _ => None,
         }
     }

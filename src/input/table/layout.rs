@@ -1,7 +1,7 @@
 //! Which of a file's columns are which fields, and how they become a [`Table`].
 
 use super::{Cell, Column, Facts, Labels, Meaning, Series, Table, mappable, recognise};
-use crate::device::WaferKey;
+use crate::device::Sweep;
 use crate::input::context::Context;
 use crate::input::field::{Field, LABELS};
 use crate::input::number::tidy_volts;
@@ -24,6 +24,8 @@ pub struct Binding {
 pub struct Layout {
     pub bindings: Vec<Binding>,
     facts: Facts,
+    /// False where only the wafers are read.
+    is_whole: bool,
 }
 
 impl Binding {
@@ -48,7 +50,7 @@ impl Layout {
     /// `header` is what the file says outside its columns.
     pub fn new(names: &[&str], header: &Facts, context: &Context) -> Result<Self, Refusal> {
         let facts = context.facts(header);
-        let mut layout = Self { bindings: Vec::new(), facts };
+        let mut layout = Self { bindings: Vec::new(), facts, is_whole: true };
         let columns = &context.rules.options.columns;
         for (ours, theirs) in columns {
             let is_theirs = |name: &&str| same_name(name, theirs);
@@ -104,16 +106,10 @@ impl Layout {
         self.bindings.iter().any(|binding| binding.field() == field)
     }
 
-    /// The wafer of every row, where no column has a say in it.
-    pub fn only_wafer(&self) -> Option<WaferKey> {
-        let [lot, wafer] = [Field::Lot, Field::Wafer].map(|field| self.facts.get(field).name());
-        (!self.binds(Field::Lot) && !self.binds(Field::Wafer)).then_some(WaferKey { lot, wafer })
-    }
-
     /// The same layout, reading only the columns that tell the wafer.
     pub fn wafers_only(&self) -> Self {
         let bindings = self.bindings.iter().filter(|binding| binding.field() <= Field::Wafer);
-        Self { bindings: bindings.cloned().collect(), facts: self.facts.clone() }
+        Self { bindings: bindings.cloned().collect(), facts: self.facts.clone(), is_whole: false }
     }
 
     fn check(&self, names: &[&str], context: &Context) -> Result<(), Refusal> {
@@ -149,12 +145,12 @@ impl Layout {
     /// Makes a table of `rows` rows from a decoded column for each binding.
     pub fn finish(&self, mut columns: Vec<Column>, rows: u32) -> Result<Table, String> {
         let mut table = Table { rows, ..Table::default() };
-        let is_whole = |column: &Column| match column {
+        let has_all_rows = |column: &Column| match column {
             Column::Labels(labels) => labels.runs.rows() == rows,
             Column::Series(series) => series.rows() == rows,
             Column::Lists(_, lengths) => lengths.len() == rows as usize,
         };
-        if !columns.iter().all(is_whole) {
+        if !columns.iter().all(has_all_rows) {
             return Err("its columns differ in length; the file is damaged".to_owned());
         }
         if columns.iter().any(|column| matches!(column, Column::Lists(..))) {
@@ -181,6 +177,20 @@ impl Layout {
                     table.labels[field as usize].push(self.facts.get(field).clone(), table.rows)
                 }
                 Some(series) => table.series[series].push(self.fill(field), table.rows),
+            }
+        }
+        for sweep in table.labels[Field::Sweep as usize].cells.iter().filter_map(Cell::sweep) {
+            let needed = if sweep == Sweep::Cgc {
+                [Field::Vgs, Field::Cgc]
+            } else {
+                [Field::Vds, Field::Ids]
+            };
+            let is_lacking = |&field: &Field| !self.binds(field) && !self.facts.has(field);
+            if let Some(field) = needed.into_iter().find(is_lacking).filter(|_| self.is_whole) {
+                let (sweep, field) = (sweep.name(), field.name());
+                return Err(format!(
+                    "it has `{sweep}` sweeps but no column `{field}`; add it, or name it under `input.columns`"
+                ));
             }
         }
         self.refer_to_source(&mut table, source);
@@ -292,14 +302,21 @@ fn missing_series(missing: &[Field], names: &[&str], context: &Context) -> Strin
     const MOST_LISTED: usize = 40;
     let named = names.iter().map(|name| name.trim()).filter(|name| !name.is_empty());
     let shown: Vec<String> = named.take(MOST_LISTED).map(excerpt).collect();
-    let mut spare: Vec<&String> = shown.iter().filter(|name| channel(name).is_some()).collect();
-    let mut example = Vec::new();
-    let mut absent = String::new();
+    // The likeliest: the first current is the drain's, and the first other voltage the gate's.
+    let find = |fits: &dyn Fn(char, u32) -> bool| {
+        shown.iter().find(|name| channel(name).is_some_and(|(letter, number)| fits(letter, number)))
+    };
+    let current = find(&|letter, _| letter == 'I');
+    let drain = current.and_then(|name| channel(name)).map(|(_, number)| number);
+    let (mut example, mut absent) = (Vec::new(), String::new());
     for field in missing {
-        let letter = if *field == Field::Ids { 'I' } else { 'V' };
-        let fits = |name: &&String| channel(name).is_some_and(|(own, _)| own == letter);
-        let guess = spare.iter().position(fits).map(|at| spare.remove(at).as_str());
-        example.push(format!("{}: {}", field.name(), guess.unwrap_or("NAME")));
+        let guess = match field {
+            Field::Ids => current,
+            _ => find(&|letter, number| {
+                letter == 'V' && (Some(number) == drain) == (*field == Field::Vds)
+            }),
+        };
+        example.push(format!("{}: {}", field.name(), guess.map_or("NAME", String::as_str)));
         if let Some(theirs) = context.rules.options.columns.get(field.name()) {
             absent += &format!(" (`columns` names `{theirs}`, which it lacks)");
         }
@@ -311,7 +328,7 @@ fn missing_series(missing: &[Field], names: &[&str], context: &Context) -> Strin
         false => "",
     };
     format!(
-        "no column is known to be {}{absent}. Its columns are {}. Say which is which, in this form:\n  \
+        "no column is known to be {}{absent}. Its columns are {}. Check which is which, and add that in this form:\n  \
          input:\n    columns: {{{}}}{held}",
         listed(missing),
         shown.join(", "),
