@@ -7,10 +7,6 @@ pub struct Misfit {
 }
 
 impl Misfit {
-    pub fn of(error: f64) -> Self {
-        Self { squares: error * error, points: 1 }
-    }
-
     pub fn rms(self) -> Option<f64> {
         (self.points > 0).then(|| (self.squares / self.points as f64).sqrt())
     }

@@ -5,6 +5,8 @@
 //! `Design::conclude` polishes and grades it.
 
 pub mod current;
+#[cfg(test)]
+pub mod example;
 mod misfit;
 mod search;
 mod stack;

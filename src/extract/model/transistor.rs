@@ -1,8 +1,7 @@
 //! Both models together: currents from a full set of parameters.
 
-use super::current::{self, Channel, CurrentModel};
+use super::current::{self, Channel, CurrentModel, STRONG_OVERDRIVE_V};
 use super::{Stack, ThresholdModel, threshold};
-use crate::numeric::fit::Plain;
 
 /// The drain bias below which a constant-current threshold loses its meaning.
 const LOWEST_CRITERION_VDS: f64 = 0.025;
@@ -62,25 +61,16 @@ impl CompactModel {
         Biased { model: self.current, channel, gate_shift: 0.0 }
     }
 
-    /// [`Self::biased`], moved along the gate axis so that its current at the threshold model's Vt
-    /// is `per_square`·W/L. The constant-current method then measures exactly that Vt.
+    /// [`Self::biased`], but with a current of `per_square`·W/L at the threshold model's Vt, so that
+    /// the constant-current method measures exactly that Vt. `offset` is set to make it so in a long
+    /// channel. The few millivolts that remain shift weak inversion alone.
     pub fn anchored(&self, w_um: f64, l_um: f64, vds: f64, vbs: f64, per_square: f64) -> Biased {
-        let probe = self.biased(w_um, l_um, vds.max(LOWEST_CRITERION_VDS), vbs);
-        let excess = |shift: f64| {
-            let ids = probe.ids(probe.vt() + shift);
-            Plain::constant(ids * l_um / (per_square * w_um)).ln().value
-        };
-        // The secant method: ln Ids is nearly straight here.
-        let (mut last, mut shift) = ((-0.02, excess(-0.02)), 0.0);
-        for _ in 0..30 {
-            let here = (shift, excess(shift));
-            if here.1.abs() < 1e-10 || here.1 == last.1 {
-                break;
-            }
-            shift -= (here.1 * (here.0 - last.0) / (here.1 - last.1)).clamp(-0.2, 0.2);
-            last = here;
-        }
-        Biased { gate_shift: shift, ..self.biased(w_um, l_um, vds, vbs) }
+        let mut model = *self;
+        model.current.parameters.offset -=
+            self.biased(1.0, 10.0, 0.1, 0.0).shift_to(0.1 * per_square);
+        let probe = model.biased(w_um, l_um, vds.max(LOWEST_CRITERION_VDS), vbs);
+        let gate_shift = probe.shift_to(per_square * w_um / l_um);
+        Biased { gate_shift, ..model.biased(w_um, l_um, vds, vbs) }
     }
 }
 
@@ -91,6 +81,23 @@ impl Biased {
 
     /// In amperes.
     pub fn ids(&self, vgs: f64) -> f64 {
-        self.model.ids(&self.channel, vgs + self.gate_shift)
+        let rise = ((vgs - self.vt()) / STRONG_OVERDRIVE_V).clamp(0.0, 1.0);
+        let fade = 1.0 - rise * rise * (3.0 - 2.0 * rise);
+        self.model.ids(&self.channel, vgs + fade * self.gate_shift)
+    }
+
+    /// How far above Vt the current is `target`, by the secant method on ln Ids.
+    fn shift_to(&self, target: f64) -> f64 {
+        let excess = |shift: f64| libm::log(self.ids(self.vt() + shift) / target);
+        let (mut last, mut shift) = ((-0.02, excess(-0.02)), 0.0);
+        for _ in 0..30 {
+            let here = (shift, excess(shift));
+            if here.1.abs() < 1e-10 || here.1 == last.1 {
+                break;
+            }
+            shift -= (here.1 * (here.0 - last.0) / (here.1 - last.1)).clamp(-0.2, 0.2);
+            last = here;
+        }
+        shift
     }
 }

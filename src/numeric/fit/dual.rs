@@ -139,10 +139,10 @@ impl<const N: usize> Dual<N> {
         self.chain(power, power)
     }
 
-    /// For positive numbers.
+    /// Finite even at zero.
     #[inline(always)]
     pub fn ln(self) -> Self {
-        self.chain(ln(self.value), 1.0 / self.value)
+        self.chain(ln(self.value), 1.0 / (self.value + 1e-150))
     }
 
     #[inline(always)]

@@ -10,5 +10,7 @@ mod normal;
 mod solver;
 
 pub use dual::{Dual, Plain};
+#[cfg(test)]
+pub use normal::assert_exact_slopes;
 pub use normal::{Normal, Prior, linearise};
 pub use solver::{Covariance, Fit, Problem, Stop, Variable};

@@ -19,6 +19,19 @@ pub struct Normal<const N: usize> {
     pub curvature: [[f64; N]; N],
 }
 
+impl<const N: usize> Normal<N> {
+    /// With `other`'s residuals too, each multiplied by `weight`.
+    pub fn plus(mut self, other: &Self, weight: f64) -> Self {
+        let add = |sums: &mut [f64], terms: &[f64]| {
+            sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += weight * weight * term);
+        };
+        add(std::slice::from_mut(&mut self.cost), &[other.cost]);
+        add(&mut self.gradient, &other.gradient);
+        add(self.curvature.as_flattened_mut(), other.curvature.as_flattened());
+        self
+    }
+}
+
 /// One more residual, Σ weight·variable − target, which holds what the data leave open.
 #[derive(Clone, Copy, Debug)]
 pub struct Prior<const N: usize> {
@@ -106,5 +119,28 @@ pub fn linearise<P: Copy, M, const N: usize>(
         cost: total(cost),
         gradient: gradient.map(total),
         curvature: std::array::from_fn(symmetric),
+    }
+}
+
+/// Asserts that `normal`'s Jacobian matches central differences of the one residual that it sums.
+#[cfg(test)]
+pub fn assert_exact_slopes<const N: usize>(at: &[f64; N], normal: impl Fn(&[f64; N]) -> Normal<N>) {
+    let here = normal(at);
+    for index in 0..N {
+        let step = 1e-5 * at[index].abs().max(0.1);
+        let size = |shift: f64| {
+            let mut moved = *at;
+            moved[index] += shift;
+            normal(&moved).cost.sqrt()
+        };
+        let measured = (size(step) - size(-step)) / (2.0 * step);
+        let exact = here.gradient[index] / here.cost.sqrt();
+        assert!(
+            (exact - measured).abs() < 1e-5 * exact.abs() + 1e-7,
+            "{index}: {exact} {measured}"
+        );
+        assert!(
+            (here.curvature[index][index] - exact * exact).abs() <= 1e-9 * exact * exact + 1e-30
+        );
     }
 }

@@ -132,6 +132,10 @@ impl IdsModel {
             thresholds.about_device(member.subject).any(|row| row.text("role") != Some(LEFT_OUT))
         };
         let curves = group.members.iter().filter(is_modelled).flat_map(|member| &member.curves);
+        let [deepest, zero] =
+            ["vbs_deepest", "vbs_zero"].map(|name| vt_row.float(name).unwrap_or(0.0));
+        let curves =
+            curves.filter(|curve| same_bias(curve.bias.vbs, curve.bias.vbs.max(deepest).min(zero)));
         let (design, doubt) = group::preferring_ok(|with_suspect| {
             let usable = |Curve { head, .. }: &Curve| {
                 head.screening.fault.is_none() && (with_suspect || head.screening.doubt.is_none())

@@ -44,7 +44,8 @@ row! {
         offset_dibl: Estimate = unit("1"),
         /// Curves that the errors are over.
         curves: usize = unitless(),
-        /// Curves left out: those with a fault or a doubt, and devices that `vt_model` did not use.
+        /// Curves left out: those with a fault or a doubt, and those of a device or a Vbs that
+        /// `vt_model` does not cover.
         set_aside: usize = unitless(),
         /// Why the fit stopped: `small_step`, `small_gain` or `evaluation_limit`.
         stop: &'static str = unitless(),

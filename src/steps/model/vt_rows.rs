@@ -70,6 +70,8 @@ row! {
         vds_low: f64 = signed("V"),
         /// The corners' high drain bias.
         vds_high: f64 = signed("V"),
+        /// The corners' body bias nearest to zero.
+        vbs_zero: f64 = signed("V"),
         /// The corners' reverse body bias.
         vbs_deepest: f64 = signed("V"),
         /// The shortest length fitted. The model says nothing of shorter ones.
@@ -125,6 +127,7 @@ impl VtModelRow {
             body: if design.body == Body::Linear { "linear" } else { "parabolic" },
             vds_low: design.vds[0],
             vds_high: design.vds[1],
+            vbs_zero: design.nodes[0],
             vbs_deepest: design.nodes[2],
             l_min_um: design.lengths_um[0],
             lengths: design.lengths_um.len(),

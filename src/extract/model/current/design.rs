@@ -7,7 +7,7 @@ use crate::extract::model::verdict::{MIN_LENGTH_RATIO, NO_LONG_DEVICE};
 use crate::extract::model::{Stack, ThresholdModel};
 
 /// Above this overdrive, errors are relative; below zero, they are in decades.
-const STRONG_OVERDRIVE_V: f64 = 0.2;
+pub const STRONG_OVERDRIVE_V: f64 = 0.2;
 /// A subthreshold current counts from this many times the noise, and the leakage.
 const ABOVE_FLOOR: f64 = 10.0;
 /// The fewest points of a stage, and the most: neighbours on a smooth curve say the same.

@@ -34,7 +34,7 @@ impl Joint {
         Self { frame, points: design.joint_points(), curves: design.traces.len(), variables }
     }
 
-    pub(super) fn normal(&self, at: &Values) -> Normal<COUNT> {
+    fn normal(&self, at: &Values) -> Normal<COUNT> {
         self.frame.linearise::<COUNT, { (1 << COUNT) - 1 }, true>(at, at, &self.points)
     }
 

@@ -10,7 +10,7 @@ mod variables;
 
 use std::f64::consts::LN_10;
 
-pub use design::{Design, Region, Trace};
+pub use design::{Design, Region, STRONG_OVERDRIVE_V, Trace};
 pub use equations::{Channel, CurrentModel, Parameters};
 pub use staged::Staged;
 
@@ -89,7 +89,7 @@ impl Design<'_> {
         rms_limit: f64,
     ) -> Result<Calibration, Reason> {
         let ([vsat_cm_s], staged) = map.best().ok_or(NO_CELL_FITS)?;
-        let frame = Frame::new(self, vsat_cm_s);
+        let frame = Frame::new(self.stack, vsat_cm_s);
         let joint = Joint::new(self, frame, &staged.values, polish);
         let polished = polish.then(|| joint.polish(&staged.values));
         let (values, stop) =

@@ -66,7 +66,7 @@ impl Design<'_> {
     /// a later one repeats the stages with all of them in place.
     pub fn staged(&self, vsat_cm_s: f64, iterations: u32) -> Option<Staged> {
         const MOBILITY: u32 = 1 << LN_MU1 | 1 << M2 | 1 << M3 | 1 << OFFSET;
-        let frame = Frame::new(self, vsat_cm_s);
+        let frame = Frame::new(self.stack, vsat_cm_s);
         let mut stages = Stages { frame, values: self.start(), stop: Stop::SmallStep };
         let ([long_linear, short_linear], [long_output, short_output]) =
             (&self.linear, &self.output);

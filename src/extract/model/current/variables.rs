@@ -1,6 +1,6 @@
 //! The variables that the fits move: the parameters in their own order, with ln μ1 for μ1.
 
-use super::design::{Design, Point, Region};
+use super::design::{Point, Region};
 use super::equations::{COUNT, CurrentModel, Parameters, current};
 use crate::extract::model::{Misfit, Stack};
 use crate::numeric::fit::{Dual, Normal, Variable, linearise};
@@ -25,7 +25,7 @@ pub const VARIABLES: [(Variable, &str); COUNT] = [
     (Variable::new(0.0, 10.0, 0.5), "mu1"),
     (Variable::new(0.0, 30.0, 1.0), "m2"),
     (Variable::new(0.0, 100.0, 1.0), "m3"),
-    (Variable::new(-0.5, 20.0, 1.0), "zeta"),
+    (Variable::new(0.0, 20.0, 1.0), "zeta"),
     (Variable::new(0.0, 1e6, 1e3), "r1_ohm_um"),
     (Variable::new(0.0, 1e6, 1e3), "r2_ohm_um_v"),
     (Variable::new(0.0, 20.0, 0.5), "xi"),
@@ -53,8 +53,8 @@ pub struct Frame {
 }
 
 impl Frame {
-    pub fn new(design: &Design, vsat_cm_s: f64) -> Self {
-        Self { stack: design.stack, vsat_cm_s }
+    pub fn new(stack: Stack, vsat_cm_s: f64) -> Self {
+        Self { stack, vsat_cm_s }
     }
 
     pub fn model(&self, values: &Values) -> CurrentModel {

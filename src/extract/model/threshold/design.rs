@@ -8,9 +8,13 @@ use crate::device::{Reason, same_bias};
 use crate::extract::model::Stack;
 use crate::extract::model::verdict::{MIN_LENGTH_RATIO, NO_LONG_DEVICE};
 use crate::numeric::regression::median;
+use crate::numeric::signal::Polynomial;
 
 /// One long device, and one more for each of λ, α, κ and β.
 const MIN_LENGTHS: usize = 5;
+/// The shortest device often does not turn off there, and only δ and φ are fitted.
+const MIN_LENGTHS_AT_HIGH_VDS: usize = 4;
+pub(super) const TYPICAL_SURFACE_POTENTIAL: f64 = 0.9;
 /// Indices of the Vbs nodes.
 pub(super) const ZERO: usize = 0;
 pub(super) const MIDDLE: usize = 1;
@@ -62,6 +66,12 @@ pub struct Design {
     pub lengths_um: Vec<f64>,
 }
 
+/// √(φs − Vbs), for uses that need no more than a typical φs.
+#[inline(always)]
+pub(super) fn typical_depth(vbs: f64) -> f64 {
+    (TYPICAL_SURFACE_POTENTIAL - vbs).max(0.1).sqrt()
+}
+
 fn distinct(values: impl Iterator<Item = f64>, same: fn(f64, f64) -> bool) -> Vec<f64> {
     let mut values: Vec<f64> = values.collect();
     values.sort_by(f64::total_cmp);
@@ -84,21 +94,20 @@ impl Design {
             let here = |sample: &&Sample| same_bias(sample.vds, vds) && same_bias(sample.vbs, vbs);
             samples.iter().filter(here).copied().collect()
         };
-        let is_covered = |vds, vbs| lengths(&at(vds, vbs)).len() >= MIN_LENGTHS;
+        let count = |vds, vbs| lengths(&at(vds, vbs)).len();
 
         let mut bodies = distinct(samples.iter().map(|sample| sample.vbs), same_bias);
-        let mut drains = distinct(samples.iter().map(|sample| sample.vds), same_bias);
-        drains.retain(|&vds| bodies.iter().any(|&vbs| is_covered(vds, vbs)));
-        let (Some(&low), Some(&high)) = (drains.first(), drains.last()) else {
-            return Err(TOO_FEW_LENGTHS);
-        };
-        if high < 2.0 * low + 0.1 {
-            return Err(TOO_FEW_DRAIN_BIASES);
-        }
+        let drains = distinct(samples.iter().map(|sample| sample.vds), same_bias);
+        let covers = |vds, least| bodies.iter().any(|&vbs| count(vds, vbs) >= least);
+        let low = *drains.iter().find(|&&vds| covers(vds, MIN_LENGTHS)).ok_or(TOO_FEW_LENGTHS)?;
+        let high = drains.iter().copied().rfind(|&vds| covers(vds, MIN_LENGTHS_AT_HIGH_VDS));
+        let high = high.filter(|&vds| vds > 2.0 * low + 0.1).ok_or(TOO_FEW_DRAIN_BIASES)?;
 
-        bodies.retain(|&vbs| is_covered(low, vbs) && is_covered(high, vbs));
-        let zero = nearest(&bodies, 0.0).ok_or(TOO_FEW_BODY_BIASES)?;
-        bodies.retain(|&vbs| vbs < zero);
+        let is_node = |&vbs: &f64| {
+            count(low, vbs) >= MIN_LENGTHS && count(high, vbs) >= MIN_LENGTHS_AT_HIGH_VDS
+        };
+        let zero = nearest(&bodies, 0.0).filter(is_node).ok_or(TOO_FEW_BODY_BIASES)?;
+        bodies.retain(|vbs| *vbs < zero && is_node(vbs));
         let (&deepest, between) = bodies.split_first().ok_or(TOO_FEW_BODY_BIASES)?;
         let half_way = 0.5 * (zero + deepest);
         let middle = nearest(between, half_way).filter(|_| body == Body::Parabolic);
@@ -134,6 +143,26 @@ impl Design {
             Body::Linear => &[DEEPEST, ZERO],
             Body::Parabolic => &[DEEPEST, MIDDLE, ZERO],
         }
+    }
+
+    /// Thresholds half-way between the nodes, interpolated in √(φs − Vbs) from each device's own at
+    /// the nodes. No measurement between the nodes enters them.
+    pub(super) fn interpolated(&self) -> Vec<Sample> {
+        let nodes = self.measured_nodes();
+        let mut between = Vec::new();
+        for by_node in &self.roll_off {
+            for sample in &by_node[ZERO] {
+                let own = |&node: &usize| by_node[node].iter().find(|s| s.device == sample.device);
+                let known: Option<Vec<&Sample>> = nodes.iter().map(own).collect();
+                let Some(known) = known else { continue };
+                let curve = Polynomial::through(known.iter().map(|s| (typical_depth(s.vbs), s.vt)));
+                between.extend(known.windows(2).map(|pair| {
+                    let vbs = 0.5 * (pair[0].vbs + pair[1].vbs);
+                    Sample { vbs, vt: curve.at(typical_depth(vbs))[0], ..*sample }
+                }));
+            }
+        }
+        between
     }
 
     /// The stages fit the low and the high Vds at the nodes; the polish, those in between as well.

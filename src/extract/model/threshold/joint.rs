@@ -11,16 +11,29 @@ use crate::numeric::fit::{Dual, Fit, Normal, Prior, Problem, Variable};
 const TOLERANCE: f64 = 1e-4;
 
 /// For each quantity that depends on Vbs: how far it is expected to change between the outer
-/// nodes, and to bend at the middle one. Nothing else holds it between the nodes.
+/// nodes, and to bend at the middle one.
 const SMOOTHNESS: [(usize, f64, f64); 4] =
     [(PILE_UP, 1.0, 0.3), (LN_BETA, 0.3, 0.1), (DELTA, 0.3, 0.1), (PHI, 3.0, 1.0)];
+/// How far an interpolated threshold is expected to be from the true one.
+const INTERPOLATION_ERROR_V: f64 = 0.005;
 const PHI_SPREAD: f64 = 20.0;
 const POCKET_SPREAD: f64 = 5.0;
 
 pub struct Joint<'a> {
     frame: Frame<'a>,
     samples: Vec<Sample>,
+    /// Guides that keep the model smooth between the Vbs nodes.
+    between: Vec<Sample>,
     variables: [Variable; COUNT],
+}
+
+pub fn normal(frame: &Frame, at: &Values, samples: &[Sample]) -> Normal<COUNT> {
+    frame.linearise(
+        at,
+        samples,
+        #[inline(always)]
+        |variables| frame.parameters(&variables),
+    )
 }
 
 impl<'a> Joint<'a> {
@@ -36,23 +49,15 @@ impl<'a> Joint<'a> {
             }
         }
         let fitted = design.samples.iter().filter(|one| design.role(one, polished) == Role::Fitted);
-        Self { frame, samples: fitted.copied().collect(), variables }
+        Self {
+            frame,
+            samples: fitted.copied().collect(),
+            between: design.interpolated(),
+            variables,
+        }
     }
 
-    pub(super) fn normal(&self, at: &Values) -> Normal<COUNT> {
-        let frame = self.frame;
-        frame.linearise(
-            at,
-            &self.samples,
-            #[inline(always)]
-            |variables| frame.parameters(&variables),
-        )
-    }
-
-    /// Weighted for data that scatter as much as they do about the model at `values`.
-    fn priors(&self, values: &Values) -> Vec<Prior<COUNT>> {
-        let misfit = self.frame.misfit(&self.frame.plain(values), &self.samples);
-        let noise = misfit.rms().unwrap_or(0.0);
+    fn priors(&self, noise: f64) -> Vec<Prior<COUNT>> {
         let near_zero = |terms: &[(usize, f64)], spread| Prior::new(terms, 0.0, spread, noise);
         let mut priors = Vec::new();
         for (first, change, bend) in SMOOTHNESS {
@@ -70,9 +75,16 @@ impl<'a> Joint<'a> {
         priors
     }
 
+    /// The regularisation is weighted for data that scatter as they do about `weighted_at`, so it
+    /// leaves exact data alone.
     fn with_problem<T>(&self, weighted_at: &Values, solve: impl Fn(&Problem<COUNT>) -> T) -> T {
-        let priors = &self.priors(weighted_at);
-        solve(&Problem { variables: self.variables, priors, data: &|at| self.normal(at) })
+        let frame = &self.frame;
+        let noise = frame.misfit(&frame.plain(weighted_at), &self.samples).rms().unwrap_or(0.0);
+        let weight = (noise / INTERPOLATION_ERROR_V).min(1.0);
+        let data = &|at: &Values| {
+            normal(frame, at, &self.samples).plus(&normal(frame, at, &self.between), weight)
+        };
+        solve(&Problem { variables: self.variables, priors: &self.priors(noise), data })
     }
 
     /// The stages cannot see pockets, and bend the other terms to imitate them. So the polish also

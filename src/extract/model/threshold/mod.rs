@@ -23,10 +23,10 @@ reasons! {
     /// Fewer than five lengths have a threshold at one bias. Measure five or more of one width, from
     /// the shortest to a long one.
     TOO_FEW_LENGTHS = "too_few_lengths";
-    /// Thresholds are needed at a low Vds and at the supply, on five lengths. Measure both, and take
+    /// Thresholds are needed at a low Vds and at the supply. Measure both, and take
     /// `vt` from a `constant_current` step that selects both.
     TOO_FEW_DRAIN_BIASES = "too_few_drain_biases";
-    /// Thresholds are needed at Vbs = 0 and at a reverse bias, each at both Vds and on five lengths.
+    /// Thresholds are needed at Vbs = 0 and at a reverse bias, each at both Vds and on most lengths.
     /// Measure them, and let the `vt` step select them.
     TOO_FEW_BODY_BIASES = "too_few_body_biases";
 }
@@ -70,7 +70,9 @@ impl Design {
         judged.retain(|sample| self.role(sample, polish) == Role::HeldOut);
         let rms_held_out = rms_of(&judged);
         let rms = frame.corners(&values).into_iter().sum::<Misfit>().rms().ok_or(NO_CELL_FITS)?;
-        let poor_fit = poor_device || rms > rms_limit || rms_held_out > Some(rms_limit);
+        // With nothing measured between the nodes, the parabolas could swing there unseen.
+        let swings = rms_held_out.is_none() && rms_of(&self.interpolated()) > Some(2.0 * rms_limit);
+        let poor_fit = poor_device || swings || rms > rms_limit || rms_held_out > Some(rms_limit);
 
         // A device's errors are much the same at every bias, so it is lengths that count. One
         // goes to the long channel, and one each to λ, α, κ, β, σ and l_μ.

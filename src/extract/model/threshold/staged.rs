@@ -1,6 +1,6 @@
 //! The staged calibration at one cell of the σ–l_μ grid.
 
-use super::design::{DEEPEST, Design, Sample};
+use super::design::{DEEPEST, Design, Sample, TYPICAL_SURFACE_POTENTIAL, typical_depth};
 use super::equations::{Parameters, Terms};
 use super::variables::{
     COUNT, DELTA, Frame, LAMBDA, LN_ALPHA, LN_BETA, LN_DOPING, LONG_DIBL, PHI, PILE_UP, VFB,
@@ -66,12 +66,12 @@ impl Design {
 
     /// A long-channel model, from the line of Vt against √(φs − Vbs).
     fn start(&self) -> Option<Values> {
-        const SURFACE_POTENTIAL: f64 = 0.9;
-        let depth = |sample: &Sample| (SURFACE_POTENTIAL - sample.vbs).max(0.1).sqrt();
-        let line = Line::fit(self.long[0].iter().map(|sample| (depth(sample), sample.vt, 1.0)))?;
+        let line = Line::fit(
+            self.long[0].iter().map(|sample| (typical_depth(sample.vbs), sample.vt, 1.0)),
+        )?;
         let root_doping = line.slope.max(0.01) / self.stack.gamma_per_root_doping;
         let mut values = [0.0; COUNT];
-        values[VFB] = line.at(0.0) - SURFACE_POTENTIAL;
+        values[VFB] = line.at(0.0) - TYPICAL_SURFACE_POTENTIAL;
         values[LN_DOPING] = libm::log(root_doping * root_doping / 1e17);
         for weakest in [LAMBDA, LN_ALPHA] {
             values[weakest] = describe(weakest).0.low;

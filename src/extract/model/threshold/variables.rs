@@ -3,7 +3,7 @@
 //! They are chosen to be nearly independent. In particular κ is replaced by the pile-up that it
 //! gives in the shortest device, which the data fix whatever β and l_μ are.
 
-use super::design::{Body, DEEPEST, Design, MIDDLE, Sample, ZERO};
+use super::design::{Body, DEEPEST, Design, MIDDLE, Sample, ZERO, typical_depth};
 use super::equations::{Parameters, Site, Terms, ThresholdModel, pile_up_profile};
 use crate::extract::model::Misfit;
 use crate::numeric::fit::{Dual, Normal, Variable, linearise};
@@ -102,8 +102,7 @@ impl<'a> Frame<'a> {
         pile_up: Dual<N>,
         ln_beta: Dual<N>,
     ) -> (Dual<N>, Dual<N>) {
-        // A typical φs0 is close enough: this only defines the variable.
-        let stretch = (0.9 - self.design.nodes[node]).max(0.1).sqrt().sqrt();
+        let stretch = typical_depth(self.design.nodes[node]).sqrt();
         let beta = self.length(ln_beta);
         let profile = pile_up_profile(beta * stretch, self.shortest, self.l_mu);
         (pile_up / profile.kept_positive(0.01), beta)
