@@ -1,0 +1,100 @@
+//! Measured silicon, and a wafer simulated with another model.
+
+use super::{pipeline, rms};
+use crate::support::{Record, Scratch, assert_close, shared};
+
+const POLISH: &str = "{polish: true}";
+
+fn run_ihp(scratch: &Scratch, vt_with: &str, ids_with: &str) {
+    let families = "{default: {tox_nm: 2.65, xj_nm: 40}, nmos_hv: {tox_nm: 7.4, xj_nm: 100}}";
+    let pipeline = pipeline(families, "{w_um: 10, temp_k: 300}", vt_with, ids_with);
+    scratch.run(&pipeline, &shared("ihp-sg13g2/measurements.parquet"));
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn ihp_s_devices_are_fitted_within_the_targets() {
+    let scratch = Scratch::new();
+    run_ihp(&scratch, POLISH, "{polish: true, residuals: all}");
+    let (vt, ids) = (scratch.table("vt_model"), scratch.table("ids_model"));
+    let thresholds = scratch.table("vt_model.residuals");
+    let currents = scratch.table("ids_model.residuals");
+    let targets = [("nmos_lv", 7.0, 8.0, 5.0, 2), ("pmos_lv", 5.0, 6.0, 3.5, 4)];
+    for (family, corners_mv, held_out_mv, ids_pct, held_out_biases) in targets {
+        let own = [("family", family)];
+        let (vt, ids) = (vt.one(&own), ids.one(&own));
+        assert!(vt.number("rms_mv") <= corners_mv, "{vt:?}");
+        assert!(vt.number("rms_held_out_mv") <= held_out_mv, "{vt:?}");
+        assert!(ids.number("rms_pct") <= ids_pct, "{ids:?}");
+        assert!(ids.number("rms_subthreshold_dec") <= 0.25, "{ids:?}");
+        assert!(vt.has(&[("lengths", "10")]) && ids.has(&[("set_aside", "0")]));
+
+        // The same figures from their definitions, over all ten lengths.
+        let is = |row: &Record, name, sizes: &[f64]| sizes.contains(&row.number(name).abs());
+        let mut ends = thresholds.all(&own);
+        ends.retain(|row| is(row, "vds", &[0.05, 1.2]) && !is(row, "vbs", &[0.6]));
+        let (corners, held_out): (Vec<_>, Vec<_>) =
+            ends.into_iter().partition(|row| is(row, "vbs", &[0.0, 1.2]));
+        assert_eq!((corners.len(), held_out.len()), (40, 20 * held_out_biases));
+        let error_mv = |row: &Record| 1e3 * (row.number("vt_model") - row.number("vt_measured"));
+        assert_close(rms(corners, error_mv), vt.number("rms_mv"), 1e-6);
+        assert_close(rms(held_out, error_mv), vt.number("rms_held_out_mv"), 1e-6);
+        let error_pct =
+            |row: &Record| 100.0 * (row.number("ids_model") / row.number("ids_measured") - 1.0);
+        let strong = currents.all(&[own[0], ("region", "strong")]);
+        assert_close(rms(strong, error_pct), ids.number("rms_pct"), 1e-6);
+    }
+    // Its shortest devices are in punch-through, which the model lacks.
+    let high_voltage = vt.one(&[("family", "nmos_hv")]);
+    assert_eq!(high_voltage.grade(), ("suspect", "poor_fit"));
+    assert!(high_voltage.number("rms_mv") < 27.0);
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn the_polish_does_not_worsen_the_held_out_biases_at_any_cell() {
+    let scratch = Scratch::new();
+    for cell in ["", "sigma: 0.63, l_mu_nm: -80,", "sigma: 0.1, l_mu_nm: 40,"] {
+        let [staged, polished] = [false, true].map(|polish| {
+            run_ihp(&scratch, &format!("{{{cell} polish: {polish}}}"), "{vsat_cm_s: 1e7}");
+            scratch.table("vt_model").rows
+        });
+        assert_eq!(staged.len(), 3);
+        for (staged, polished) in staged.iter().zip(&polished) {
+            let [before, after] = [staged, polished].map(|row| row.number("rms_held_out_mv"));
+            assert!(after < before, "{cell} {}: {before} to {after}", staged.text("family"));
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn the_spice_wafer_s_thresholds_and_currents_are_followed() {
+    let scratch = Scratch::new();
+    let select = "{w_um: 10, die_y: 0}";
+    let pipeline = pipeline("{default: {tox_nm: 7.8, xj_nm: 150}}", select, POLISH, POLISH);
+    scratch.run(&pipeline, &shared("spice-wafer/wafer.parquet"));
+    let (vt, ids) = (scratch.table("vt_model").rows, scratch.table("ids_model").rows);
+    assert_eq!((vt.len(), ids.len()), (7, 7));
+    for (vt, ids) in vt.iter().zip(&ids) {
+        assert!(vt.number("rms_mv") < 2.0 && ids.number("rms_pct") < 5.0, "{vt:?} {ids:?}");
+        // Seven lengths with little roll-off cannot fix σ.
+        assert!(vt.has(&[("status", "suspect"), ("flat_map", "true")]));
+    }
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn sky130_s_sparse_groups_fail_and_its_poor_fits_are_not_ok() {
+    let scratch = Scratch::new();
+    let families = "{default: {tox_nm: 4.2, xj_nm: 100}, nfet_g5v0d10v5: {tox_nm: 11.6}}";
+    scratch.run(&pipeline(families, "{}", POLISH, POLISH), &shared("sky130/measurements.parquet"));
+    let (vt, ids) = (scratch.table("vt_model"), scratch.table("ids_model"));
+    assert_eq!((vt.rows.len(), ids.rows.len()), (23, 23));
+    let three_lengths = vt.one(&[("family", "nfet_01v8"), ("w_um", "7")]);
+    assert_eq!(three_lengths.grade(), ("failed", "too_few_lengths"));
+    let seven_lengths = [("family", "nfet_g5v0d10v5"), ("w_um", "1")];
+    assert_eq!(vt.one(&seven_lengths).grade(), ("suspect", "poor_fit"));
+    assert!(ids.one(&seven_lengths).number("rms_pct") < 10.0);
+    assert!(ids.all(&[("status", "ok")]).is_empty());
+}
