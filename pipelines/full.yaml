@@ -15,7 +15,7 @@ steps:
   vt_y_function: {uses: y_function}
   vt_gm_over_id: {uses: gm_over_id}
   vt_gm_over_id_peak: {uses: gm_over_id_peak}
-  #figures: {uses: figures}
+  figures: {uses: figures}
 
   # Series resistance, length and width, for each die.
   rsd: {uses: rm_vs_l, needs: {vt: vt_lcdo}}
@@ -25,20 +25,20 @@ steps:
   locus: {uses: locus, needs: {vt: vt_lcdo, cv: cv}, with: {form: polynomial}}
   agreement: {uses: length_agreement, needs: {of: [rsd, rsd_overdrive, rsd_shift, cv]}}
   delta_w: {uses: delta_w, needs: {vt: vt_lcdo}}
-  #mobility: {uses: mobility, needs: {vt: vt_lcdo, rsd: rsd}}
+  mobility: {uses: mobility, needs: {vt: vt_lcdo, rsd: rsd}}
 
   # The compact model, for each die.
-  #vt_model: {uses: vt_model, needs: {vt: vt_cc}}
-  #ids_model: {uses: ids_model, needs: {vt_model: vt_model}}
+  vt_model: {uses: vt_model, needs: {vt: vt_cc}}
+  ids_model: {uses: ids_model, needs: {vt_model: vt_model}, with: {polish: true}}
 
   # The lot.
   statistics:
     uses: statistics
-    needs: {of: [vt, rsd]}
+    needs: {of: [vt, figures, rsd]}
     select: {vds: low, vbs: 0}
   limits:
     uses: limits
-    needs: {of: [vt, rsd]}
+    needs: {of: [vt, figures, rsd]}
     select: {vds: low, vbs: 0}
   mismatch:
     uses: mismatch
