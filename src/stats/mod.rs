@@ -1,7 +1,7 @@
 //! Statistics across dies and wafers.
 //!
-//! Only those parts of polars are called that run on the calling thread. Its own pool, which
-//! would ignore `--threads`, never starts, and no sum depends on the number of cores.
+//! Polars gives the moments and quantiles, on the calling thread. Its `group_by` is not used: even
+//! the single-threaded form starts a pool of one thread for each core, whatever `--threads` says.
 
 mod correlation;
 mod keys;
@@ -14,8 +14,8 @@ mod summary;
 
 pub use correlation::{Component, Correlation, MAX_CORRELATED, MIN_PAIRED};
 pub use keys::{RowKey, UNIT_BY_ROW, floats, texts, unit_of};
-pub use population::{Level, Population, Tally, die_means};
+pub use population::{Counting, Level, Population, Tally, die_means};
 pub use radial::{Outline, radial_trend};
 pub use samples::{Die, Observation, Parameter, Samples, parameter_columns};
-pub use site::{Site, same_size};
-pub use summary::{Summary, VarianceSplit};
+pub use site::Site;
+pub use summary::{PartAverage, Summary, VarianceSplit};

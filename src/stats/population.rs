@@ -1,6 +1,6 @@
 //! A parameter's values on one wafer, in one lot, or in the whole run.
 
-use super::{Observation, Samples};
+use super::{Observation, PartAverage, Samples, Summary};
 use crate::device::{Status, WaferKey};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -60,6 +60,34 @@ impl Observation {
     /// Whether statistics use it.
     pub fn counts(&self, include_suspect: bool) -> bool {
         self.has_value() && (include_suspect || self.status == Status::Ok)
+    }
+}
+
+/// Which of a parameter's rows its statistics use.
+#[derive(Clone, Copy, Debug)]
+pub struct Counting {
+    pub include_suspect: bool,
+    /// A centre, and how far from it a value may be.
+    window: Option<(f64, f64)>,
+}
+
+impl Counting {
+    pub fn new(rows: &[Observation], include_suspect: bool, outlier_sigmas: Option<f64>) -> Self {
+        let any_value = Self { include_suspect, window: None };
+        let window = outlier_sigmas.and_then(|sigmas| {
+            let part_average = PartAverage::of(&Summary::of(&any_value.of(rows)))?;
+            Some((part_average.median, sigmas * part_average.sigma))
+        });
+        Self { include_suspect, window }
+    }
+
+    pub fn of(&self, rows: &[Observation]) -> Vec<Observation> {
+        let inside =
+            |value: f64| self.window.is_none_or(|(centre, reach)| (value - centre).abs() <= reach);
+        rows.iter()
+            .copied()
+            .filter(|row| row.counts(self.include_suspect) && inside(row.value))
+            .collect()
     }
 }
 

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use super::Observation;
 use crate::numeric::Estimate;
+use crate::numeric::regression::median;
 
 /// The die positions that occur in a lot.
 #[derive(Clone, Debug, Default)]
@@ -33,16 +34,38 @@ impl Outline {
     }
 }
 
+/// A die this many robust σ off the trend is left out of it, given enough dies to say.
+const OUTLYING: f64 = 6.0;
+const MIN_DIES_TO_JUDGE: usize = 10;
+
+/// One wafer's dies, as (r², value).
+type Points = Vec<(f64, f64)>;
+
 /// The b of value = a + b·r², with an a for each wafer: the edge less the centre.
 /// `dies` holds one value for each die, and `radius_squared` is NaN for those with no position.
 pub fn radial_trend(
     dies: &[Observation],
     radius_squared: impl Fn(&Observation) -> f64,
 ) -> Option<Estimate> {
-    let (mut xx, mut xy, mut yy, mut freedom) = (0.0, 0.0, 0.0, -1.0);
-    for wafer in dies.chunk_by(|a, b| a.wafer == b.wafer) {
+    let placed = |wafer: &[Observation]| -> Points {
         let points = wafer.iter().map(|die| (radius_squared(die), die.value - wafer[0].value));
-        let points: Vec<(f64, f64)> = points.filter(|(x, _)| x.is_finite()).collect();
+        points.filter(|(x, _)| x.is_finite()).collect()
+    };
+    let mut wafers: Vec<Points> = dies.chunk_by(|a, b| a.wafer == b.wafer).map(placed).collect();
+    let mut trend = common_slope(&wafers)?;
+    // An outlier tilts the first fit, so a second look can find more.
+    for _ in 0..2 {
+        if !drop_outliers(&mut wafers, trend.value) {
+            break;
+        }
+        trend = common_slope(&wafers)?;
+    }
+    Some(trend)
+}
+
+fn common_slope(wafers: &[Points]) -> Option<Estimate> {
+    let (mut xx, mut xy, mut yy, mut freedom) = (0.0, 0.0, 0.0, -1.0);
+    for points in wafers {
         let count = points.len() as f64;
         let mean_x = points.iter().map(|point| point.0).sum::<f64>() / count;
         let mean_y = points.iter().map(|point| point.1).sum::<f64>() / count;
@@ -57,6 +80,20 @@ pub fn radial_trend(
         let residual = (yy - xy * xy / xx).max(0.0);
         Estimate::new(xy / xx, (residual / freedom / xx).sqrt())
     })
+}
+
+/// Returns whether any die was dropped.
+fn drop_outliers(wafers: &mut [Points], slope: f64) -> bool {
+    let mut dropped = false;
+    for points in wafers.iter_mut().filter(|points| points.len() >= MIN_DIES_TO_JUDGE) {
+        let mut levels: Vec<f64> = points.iter().map(|(x, y)| y - slope * x).collect();
+        let centre = median(&mut levels);
+        levels.iter_mut().for_each(|level| *level = (*level - centre).abs());
+        let bound = OUTLYING * median(&mut levels) / 0.6745;
+        points.retain(|(x, y)| bound == 0.0 || (y - slope * x - centre).abs() <= bound);
+        dropped |= points.len() < levels.len();
+    }
+    dropped
 }
 
 #[cfg(test)]

@@ -10,7 +10,6 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use arrow_array::RecordBatch;
 use arrow_schema::DataType;
-use polars::prelude::{Column, DataFrame};
 
 use super::site::Sites;
 use super::{Outline, RowKey, Site, floats, texts, unit_of};
@@ -191,7 +190,9 @@ impl Samples {
         let sites = self.sites.number_all(rows.iter().map(|&row| &keys[row]));
         let columns: Vec<_> = columns.iter().map(|name| floats(batch, name)).collect();
         let mut bytes = Vec::new();
-        for group in group_rows(&sites).map_err(|error| error.to_string())? {
+        let mut by_site: Vec<usize> = (0..rows.len()).collect();
+        by_site.sort_by_key(|&at| sites[at]);
+        for group in by_site.chunk_by(|&a, &b| sites[a] == sites[b]) {
             let met = met.entry(sites[group[0]]).or_default();
             let offset = self.spilled + bytes.len() as u64;
             met.chunks.push(Chunk { wafer, offset, rows: group.len() });
@@ -280,18 +281,4 @@ impl Samples {
         let dies = from_first.map(|(die, number)| (*die, *number));
         dies.take_while(move |(die, _)| die.wafer == wafer)
     }
-}
-
-/// The indices that share each key, in order of first appearance.
-fn group_rows(keys: &[u32]) -> polars::prelude::PolarsResult<Vec<Vec<usize>>> {
-    // Polars flags a single row as sorted, and its path for sorted keys starts its pool.
-    if keys.len() == 1 {
-        return Ok(vec![vec![0]]);
-    }
-    let frame = DataFrame::empty();
-    let (multithreaded, stable) = (false, true);
-    let by = vec![Column::new("key".into(), keys)];
-    let grouped = frame.group_by_with_series(by, multithreaded, stable)?;
-    let groups = (**grouped.get_groups()).clone().into_idx();
-    Ok(groups.all().iter().map(|rows| rows.iter().map(|&row| row as usize).collect()).collect())
 }

@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use serde::Serialize;
 
 use super::RowKey;
-use crate::device::{Polarity, same_bias};
+use crate::device::{Polarity, same_bias, same_size, same_temperature};
 
 /// Voltages are signed as measured.
 #[derive(Clone, Debug, PartialEq, PartialOrd, Serialize)]
@@ -70,14 +70,6 @@ pub struct Sites {
 }
 
 type Identity<Text> = (Text, Text, Polarity, [Option<u64>; 5]);
-
-pub fn same_size(a: f64, b: f64) -> bool {
-    (a - b).abs() <= 1e-6 * a.abs()
-}
-
-fn same_temperature(a: f64, b: f64) -> bool {
-    (a - b).abs() <= 0.2
-}
 
 const SAME: [fn(f64, f64) -> bool; 5] =
     [same_size, same_size, same_temperature, same_bias, same_bias];

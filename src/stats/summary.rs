@@ -51,6 +51,31 @@ impl Summary {
     }
 }
 
+/// A population's median and robust σ, where they can be relied on.
+#[derive(Clone, Copy, Debug)]
+pub struct PartAverage {
+    pub median: f64,
+    pub sigma: f64,
+}
+
+impl PartAverage {
+    /// AEC-Q001 holds part-average limits unreliable below this.
+    pub const MIN_VALUES: usize = 20;
+
+    pub fn of(summary: &Summary) -> Option<Self> {
+        let (median, sigma) = (summary.median(), summary.robust_sigma());
+        // Anything less is rounding.
+        (summary.count >= Self::MIN_VALUES && sigma > 1e-9 * median.abs())
+            .then_some(Self { median, sigma })
+    }
+
+    /// An outlier's robust z.
+    pub fn outlier(&self, row: &Observation, sigmas: f64) -> Option<f64> {
+        let z = (row.value - self.median) / self.sigma;
+        (row.has_value() && z.abs() > sigmas).then_some(z)
+    }
+}
+
 /// One-way analysis of variance with wafers as random effects, of any sizes.
 #[derive(Clone, Copy, Debug)]
 pub struct VarianceSplit {

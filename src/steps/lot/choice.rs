@@ -41,13 +41,7 @@ pub fn check_names<'a>(
 }
 
 pub fn new_samples(context: &LotContext) -> Result<Samples, String> {
-    Samples::new(
-        context
-            .inputs
-            .first()
-            .and_then(|input| input.table.path.parent())
-            .unwrap_or(Path::new(".")),
-    )
+    Samples::new(context.quality.path.parent().unwrap_or(Path::new(".")))
 }
 
 /// Each step under `of` once, in the order of result rows.

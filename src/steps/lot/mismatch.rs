@@ -7,10 +7,10 @@ use serde::{Deserialize, Serialize};
 
 use super::choice::{gather_columns, new_samples, require_match, sorted_inputs};
 use super::output::{OK, ParameterKey, PopulationKey, Writer, failed, suspect, table};
-use crate::device::{Reason, WaferKey};
+use crate::device::{Reason, WaferKey, same_size};
 use crate::numeric::Estimate;
 use crate::stats::pelgrom::{self, Scatter, Threshold};
-use crate::stats::{Level, Parameter, RowKey, Samples, Site, floats, same_size};
+use crate::stats::{Level, Parameter, RowKey, Samples, Site, floats};
 use crate::steps::{LotContext, LotOutput, LotStep, Need, OptionError, Step};
 use crate::tables::{Scope, StoredTable, TableSpec, row, unit, unitless};
 
@@ -75,11 +75,6 @@ impl Step for Mismatch {
     }
 }
 
-fn quality(context: &LotContext) -> Result<StoredTable, String> {
-    let beside = &context.inputs.first().ok_or("`of` is empty")?.table;
-    Ok(StoredTable { path: beside.path.with_file_name("quality.arrow"), ..beside.clone() })
-}
-
 fn has_thresholds(spec: &TableSpec) -> bool {
     spec.scope == Scope::Curve && spec.own.iter().any(|column| column.name == "vt")
 }
@@ -97,7 +92,7 @@ impl LotStep for Mismatch {
 
     fn run(&self, context: &LotContext, output: &mut dyn LotOutput) -> Result<(), String> {
         let mut samples = new_samples(context)?;
-        let multipliers = Multipliers::read(&quality(context)?)?;
+        let multipliers = Multipliers::read(&context.quality)?;
         let mut writer = Writer::new(Self::tables(), output);
         for input in sorted_inputs(context).into_iter().filter(|input| has_thresholds(input.spec)) {
             let columns = ["vt", "vt_se"].map(str::to_owned);

@@ -10,7 +10,7 @@ use super::wide::{self, Variable};
 use crate::device::{Reason, reasons};
 use crate::numeric::Estimate;
 use crate::stats::{
-    MAX_CORRELATED, Observation, Parameter, Samples, Summary, Tally, UNIT_BY_ROW, VarianceSplit,
+    Counting, MAX_CORRELATED, Parameter, Samples, Summary, Tally, UNIT_BY_ROW, VarianceSplit,
     die_means, radial_trend,
 };
 use crate::steps::{LotContext, LotOutput, LotStep, Need, OptionError, Step};
@@ -27,6 +27,9 @@ pub struct Statistics {
     parameters: Option<Vec<String>>,
     /// Whether values from `suspect` rows are counted.
     include_suspect: bool,
+    /// Leaves out values over this many robust σ from the run's median, as a model's statistics should. By default none are.
+    #[schemars(range(min = 1.0))]
+    outlier_sigmas: Option<f64>,
     /// The wafer's centre, as `[die_x, die_y]`. By default the middle of each lot's dies.
     centre: Option<[f64; 2]>,
     /// The most variables to correlate. Each step's first columns at zero body bias go first.
@@ -36,7 +39,13 @@ pub struct Statistics {
 
 impl Default for Statistics {
     fn default() -> Self {
-        Self { parameters: None, include_suspect: false, centre: None, max_correlated: 100 }
+        Self {
+            parameters: None,
+            include_suspect: false,
+            outlier_sigmas: None,
+            centre: None,
+            max_correlated: 100,
+        }
     }
 }
 
@@ -107,7 +116,7 @@ row! {
         sigma_within_wafer: f64 = UNIT_BY_ROW,
         /// σ of the wafers' true means; null for one wafer.
         sigma_wafer_to_wafer: f64 = UNIT_BY_ROW,
-        /// Outermost die less centre, from a fit in r²; null without die positions.
+        /// Outermost die less centre, from a fit in r² without outlying dies; null without die positions.
         radial: Option<Estimate> = UNIT_BY_ROW,
     }
 }
@@ -142,7 +151,7 @@ impl LotStep for Statistics {
                 variables.extend(variable);
             }
         }
-        wide::write(&samples, variables, self.include_suspect, self.max_correlated, &mut writer)?;
+        wide::write(&samples, variables, self.max_correlated, &mut writer)?;
         writer.finish()
     }
 }
@@ -166,10 +175,6 @@ impl Statistics {
         radii
     }
 
-    fn counted(&self, rows: &[Observation]) -> Vec<Observation> {
-        rows.iter().copied().filter(|row| row.counts(self.include_suspect)).collect()
-    }
-
     fn describe<'a>(
         &self,
         samples: &Samples,
@@ -177,11 +182,12 @@ impl Statistics {
         radii_squared: &[f64],
     ) -> Result<Described<'a>, String> {
         let observations = samples.read(parameter)?;
+        let counting = Counting::new(&observations, self.include_suspect, self.outlier_sigmas);
         let mut rows = Vec::new();
         for population in samples.populations(&observations, |row| row.wafer) {
-            let (tally, counted) =
-                (Tally::of(population.members), self.counted(population.members));
-            let (summary, split) = (Summary::of(&counted), VarianceSplit::of(&counted));
+            let (tally, counted) = (Tally::of(population.members), counting.of(population.members));
+            let dies = die_means(&counted);
+            let summary = Summary::of(&counted);
             let [min, q01, q05, q25, median, q75, q95, q99, max] = summary.quantiles;
             let row = StatisticsRow {
                 key: ParameterKey::of(parameter),
@@ -203,13 +209,14 @@ impl Statistics {
                 q95,
                 q99,
                 max,
-                sigma_within_wafer: split.within_wafer,
-                sigma_wafer_to_wafer: split.wafer_to_wafer,
-                radial: radial_trend(&die_means(&counted), |die| radii_squared[die.die as usize]),
+                sigma_within_wafer: VarianceSplit::of(&counted).within_wafer,
+                // A die's repeated devices are not independent draws from its wafer.
+                sigma_wafer_to_wafer: VarianceSplit::of(&dies).wafer_to_wafer,
+                radial: radial_trend(&dies, |die| radii_squared[die.die as usize]),
             };
             rows.push((row, grade(tally, self.include_suspect)));
         }
-        let dies = Summary::of(&die_means(&self.counted(&observations)));
-        Ok((rows, (dies.count > 0).then(|| Variable::new(parameter, dies))))
+        let dies = Summary::of(&die_means(&counting.of(&observations)));
+        Ok((rows, (dies.count > 0).then(|| Variable::new(parameter, counting, dies))))
     }
 }

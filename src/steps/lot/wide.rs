@@ -8,7 +8,9 @@ use arrow_schema::{DataType, Field, Schema};
 
 use super::output::{DieKey, ParameterKey, Writer, table};
 use crate::device::Subject;
-use crate::stats::{Correlation, MIN_PAIRED, Parameter, Samples, Summary, UNIT_BY_ROW, die_means};
+use crate::stats::{
+    Correlation, Counting, MIN_PAIRED, Parameter, Samples, Summary, UNIT_BY_ROW, die_means,
+};
 use crate::tables::{Rows, TableSpec, row, unit, unitless};
 
 const WIDE: usize = 1;
@@ -56,6 +58,8 @@ row! {
         mean: f64 = UNIT_BY_ROW,
         /// Standard deviation from die to die.
         sigma: f64 = UNIT_BY_ROW,
+        /// The same from the quartiles. If it is much less, outliers inflate `sigma`.
+        robust_sigma: f64 = UNIT_BY_ROW,
         /// Whether it is in `correlation`. One that is constant, on under 3 dies or beyond `max_correlated` is not.
         correlated: bool = unitless(),
     }
@@ -102,19 +106,20 @@ row! {
 pub struct Variable<'a> {
     parameter: &'a Parameter,
     name: String,
+    counting: Counting,
     dies: Summary,
     correlated: bool,
 }
 
 impl<'a> Variable<'a> {
     /// The name is an identifier in Python, JMP and SPICE alike.
-    pub fn new(parameter: &'a Parameter, dies: Summary) -> Self {
+    pub fn new(parameter: &'a Parameter, counting: Counting, dies: Summary) -> Self {
         let Parameter { step, column, site, .. } = parameter;
         let start =
             if step.starts_with(|first: char| first.is_ascii_alphabetic()) { "" } else { "p_" };
         let name = format!("{start}{step}_{column}_{}", site.slug()).to_ascii_lowercase();
         let name = name.replace(|letter: char| !letter.is_ascii_alphanumeric(), "_");
-        Self { parameter, name, dies, correlated: false }
+        Self { parameter, name, counting, dies, correlated: false }
     }
 
     /// Its value for each of a wafer's dies, whose rows `row_of` gives by die number.
@@ -123,10 +128,8 @@ impl<'a> Variable<'a> {
         samples: &Samples,
         wafer: u32,
         row_of: &HashMap<u32, usize>,
-        include_suspect: bool,
     ) -> Result<Vec<f64>, String> {
-        let mut rows = samples.read_where(self.parameter, |other| other == wafer)?;
-        rows.retain(|row| row.counts(include_suspect));
+        let rows = self.counting.of(&samples.read_where(self.parameter, |other| other == wafer)?);
         let mut values = vec![f64::NAN; row_of.len()];
         die_means(&rows).iter().for_each(|die| values[row_of[&die.die]] = die.value);
         Ok(values)
@@ -136,7 +139,6 @@ impl<'a> Variable<'a> {
 pub fn write(
     samples: &Samples,
     mut variables: Vec<Variable>,
-    include_suspect: bool,
     max_correlated: usize,
     writer: &mut Writer,
 ) -> Result<(), String> {
@@ -147,20 +149,21 @@ pub fn write(
             "correlated {max_correlated} of {varying} variables; choose with `parameters` or `select`, or raise `max_correlated`"
         ));
     }
-    for Variable { parameter, name, dies, correlated } in &variables {
+    for Variable { parameter, name, counting, dies, correlated } in &variables {
         let row = VariableRow {
             key: ParameterKey::of(parameter),
             variable: name.clone(),
             unit: parameter.unit.clone(),
             dies: dies.count,
-            suspect_counted: include_suspect,
+            suspect_counted: counting.include_suspect,
             mean: dies.mean,
             sigma: dies.sigma,
+            robust_sigma: dies.robust_sigma(),
             correlated: *correlated,
         };
         writer.add(VARIABLES, row)?;
     }
-    let correlation = write_dies(samples, &variables, include_suspect, writer)?;
+    let correlation = write_dies(samples, &variables, writer)?;
     variables.retain(|variable| variable.correlated);
     let mut names: Vec<(&str, usize)> =
         variables.iter().map(|v| v.name.as_str()).zip(0..).collect();
@@ -192,7 +195,6 @@ fn choose_correlated(variables: &mut [Variable], most: usize) -> usize {
 fn write_dies(
     samples: &Samples,
     variables: &[Variable],
-    include_suspect: bool,
     writer: &mut Writer,
 ) -> Result<Correlation, String> {
     let correlated = variables.iter().filter(|variable| variable.correlated);
@@ -211,8 +213,7 @@ fn write_dies(
             rows.add(Subject::default(), DieKey::of(samples, &die));
             row_of.insert(number, row);
         }
-        let columns =
-            variables.iter().map(|v| v.on_wafer(samples, wafer, &row_of, include_suspect));
+        let columns = variables.iter().map(|v| v.on_wafer(samples, wafer, &row_of));
         let columns = columns.collect::<Result<Vec<_>, _>>()?;
         let chosen = columns.iter().zip(variables).filter(|(_, variable)| variable.correlated);
         correlation.add(&chosen.map(|(column, _)| column.as_slice()).collect::<Vec<_>>());

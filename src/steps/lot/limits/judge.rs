@@ -7,7 +7,8 @@ use super::options::Spec;
 use super::{FLAGGED, Limits, MAIN};
 use crate::device::{Polarity, Status, reasons};
 use crate::stats::{
-    Level, Observation, Parameter, Population, Samples, Summary, Tally, UNIT_BY_ROW, VarianceSplit,
+    Counting, Level, Observation, Parameter, PartAverage, Population, Samples, Summary, Tally,
+    UNIT_BY_ROW, VarianceSplit,
 };
 use crate::steps::LotContext;
 use crate::steps::lot::choice::{convention, describe_keys};
@@ -26,8 +27,6 @@ reasons! {
     NO_SPREAD = "no_spread";
 }
 
-/// AEC-Q001 holds part-average limits unreliable below this.
-const MIN_VALUES: usize = 20;
 const MOST_GATE_MESSAGES: usize = 10;
 
 row! {
@@ -90,6 +89,8 @@ row! {
         unit: String = unitless(),
         /// The value, signed as measured.
         value: f64 = UNIT_BY_ROW,
+        /// Whether its row is `suspect`.
+        suspect: bool = unitless(),
         /// How it fails its spec: `below`, `above` or `failed`; null if it does not.
         out_of_spec: Option<&'static str> = unitless(),
         /// `wafer` if it is beyond its wafer's part-average limits, else `lot` if beyond its lot's.
@@ -128,28 +129,6 @@ impl Bounds {
             () if self.high.is_some_and(|high| row.value > high) => Some("above"),
             () => None,
         }
-    }
-}
-
-/// A population's median and robust σ, where they can be relied on.
-#[derive(Clone, Copy, Debug)]
-struct PartAverage {
-    median: f64,
-    sigma: f64,
-}
-
-impl PartAverage {
-    fn of(summary: &Summary) -> Option<Self> {
-        let (median, sigma) = (summary.median(), summary.robust_sigma());
-        // Anything less is rounding.
-        (summary.count >= MIN_VALUES && sigma > 1e-9 * median.abs())
-            .then_some(Self { median, sigma })
-    }
-
-    /// An outlier's robust z.
-    fn outlier(&self, row: &Observation, sigmas: f64) -> Option<f64> {
-        let z = (row.value - self.median) / self.sigma;
-        (row.has_value() && z.abs() > sigmas).then_some(z)
     }
 }
 
@@ -233,8 +212,7 @@ impl<'a> Judge<'a> {
     ) -> Result<Option<PartAverage>, String> {
         let Limits { include_suspect, outlier_sigmas, .. } = *self.options;
         let (rows, tally) = (population.members, Tally::of(population.members));
-        let counted: Vec<_> =
-            rows.iter().copied().filter(|row| row.counts(include_suspect)).collect();
+        let counted = Counting::new(rows, include_suspect, None).of(rows);
         let summary = Summary::of(&counted);
         let part_average = PartAverage::of(&summary);
         let faults = |fault| rows.iter().filter(|row| case.bounds.fault(row) == fault).count();
@@ -269,7 +247,7 @@ impl<'a> Judge<'a> {
             // The yield stands, though nothing was counted towards the statistics.
             (Status::Failed, Some(reason)) if tally.suspect > 0 => suspect(reason),
             grade if grade != OK => grade,
-            _ if summary.count < MIN_VALUES => suspect(FEW_VALUES),
+            _ if summary.count < PartAverage::MIN_VALUES => suspect(FEW_VALUES),
             _ if part_average.is_none() => suspect(NO_SPREAD),
             _ => OK,
         };
@@ -331,6 +309,7 @@ impl<'a> Judge<'a> {
                     device: self.samples.devices.get(row.device).clone(),
                     unit: case.parameter.unit.clone(),
                     value: if row.has_value() { row.value } else { f64::NAN },
+                    suspect: row.status == Status::Suspect,
                     out_of_spec,
                     outlier_in: outlier.map(|(level, _)| level),
                     robust_z: outlier.map(|(_, z)| z),
