@@ -45,6 +45,12 @@ pub fn execute(args: Args) -> Result<Exit, Failure> {
             available - count
         ));
     }
+    let widened = variables.iter().filter(|variable| variable.has_outliers()).count();
+    if widened > 0 {
+        say(&format!(
+            "note: outliers widen the sigma of {widened}; `outlier_sigmas: 6` in step `{step}` leaves them out"
+        ));
+    }
     if random == 0 {
         say("note: a spread needs at least 3 dies that differ, so there are only nominal values");
     }

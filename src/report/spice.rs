@@ -3,7 +3,7 @@
 use std::fmt::{self, Write};
 
 use super::cell::Cell;
-use crate::stats::{Component, Correlation, MIN_PAIRED, floats};
+use crate::stats::{Component, Correlation, MIN_PAIRED, PartAverage, floats};
 use crate::tables::{Results, StoredTable};
 
 const CORNER_SIGMAS: f64 = 3.0;
@@ -20,11 +20,19 @@ pub struct Variable {
     suspect_counted: bool,
     mean: f64,
     sigma: f64,
+    robust_sigma: f64,
 }
 
 impl Variable {
     pub fn varies(&self) -> bool {
         self.dies >= MIN_PAIRED && self.sigma > 0.0
+    }
+
+    /// Whether a few dies make σ much wider than the bulk, so that no Gaussian describes both.
+    pub fn has_outliers(&self) -> bool {
+        self.dies >= PartAverage::MIN_VALUES
+            && self.robust_sigma > 0.0
+            && self.sigma > 1.5 * self.robust_sigma
     }
 }
 
@@ -46,6 +54,7 @@ pub fn variables(results: &Results, step: &str) -> Result<Vec<Variable>, String>
             suspect_counted: cell("suspect_counted") == Cell::Flag(true),
             mean: cell("mean").number()?,
             sigma: cell("sigma").number().unwrap_or(0.0),
+            robust_sigma: cell("robust_sigma").number().unwrap_or(0.0),
         })
     };
     match (0..batch.num_rows()).map(variable).collect::<Option<Vec<_>>>() {
@@ -130,7 +139,11 @@ fn write_variable(
 ) -> fmt::Result {
     let Variable { name, unit, dies, mean, .. } = variable;
     let sigma = if loadings.is_empty() { 0.0 } else { variable.sigma };
-    let remark = if *dies < MIN_PAIRED { ", too few for a spread" } else { "" };
+    let remark = match *dies {
+        ..MIN_PAIRED => ", too few for a spread",
+        _ if variable.has_outliers() => ", sigma widened by outliers",
+        _ => "",
+    };
     writeln!(out, "\n* {name} [{unit}], dies: {dies}{remark}")?;
     writeln!(out, ".param {name}_nom = {mean:.9e}\n.param {name}_sigma = {sigma:.9e}")?;
     let along = (0..components.min(CORNER_COMPONENTS))

@@ -12,12 +12,12 @@ const FLAGGED = groupBy(lotRows("flagged"), (row) => row.die);
 
 const findingsText = (die) => die.findings.flatMap((n, kind) => (n ? [FINDINGS[kind].words(n)] : [])).join(", ");
 const findingsLook = (die) => ({ ...(FINDINGS[die.findings.findIndex(Boolean)] ?? UNTROUBLED), tip: findingsText(die) || "nothing found" });
-const pageWidth = () => Math.max(document.querySelector("main").clientWidth - 60, 420);
+
 
 function flagText(row) {
-  const verdicts = [["below", "above"].includes(row.out_of_spec) && `${row.out_of_spec} spec`, row.robust_z !== null && `${format(row.robust_z, 2)} σ`];
+  const verdicts = [["below", "above"].includes(row.out_of_spec) && `${row.out_of_spec} spec`, row.robust_z !== null && `${format(row.robust_z, 2)} σ`, row.suspect && "suspect"];
   const value = row.value === null ? "has no value" : `${withUnit(row.value, row.unit)} (${verdicts.filter(Boolean).join(", ")})`;
-  return `${row.step}.${row.parameter} ${value}`;
+  return `${layerTitle({ step: row.step, column: row.parameter })} ${value}`;
 }
 
 function statusBar(counts, total) {
@@ -26,7 +26,7 @@ function statusBar(counts, total) {
 }
 
 function alarms() {
-  const list = (items) => html("ul", {}, items.map((item) => html("li", {}, item)));
+  const list = (items) => html("ul", {}, items.map((item) => html("li", {}, prose(item))));
   const dead = RUN.steps.filter((step) => step.failed > step.ok + step.suspect);
   const mainReason = (step) => `${step.id}: ${step.reasons[0].code}. ${step.reasons[0].meaning ?? ""}`;
   const found = [
@@ -45,11 +45,16 @@ function tiles() {
   const figures = [
     [count(DIES.length), `${DIES.length === 1 ? "die" : "dies"} on ${plural(WAFERS.length, "wafer")}`],
     ...yields.map((row) => [`${row.yield_pct.toFixed(1)} %`, yields.length > 1 ? `yield (${row.source})` : "yield"]),
-    ...(DIES.length > 2 ? [[count(RANKED.filter((die) => die.findings.slice(0, 3).some(Boolean)).length), "dies out of spec, outlying or failed"]] : []),
+    ...(DIES.length > 2 ? [[count(RANKED.length), "dies need attention"]] : []),
     [count(total("failed")), `failed rows (${share("failed")})`],
     [count(total("suspect")), `suspect rows (${share("suspect")})`],
   ];
   return sideBySide(figures.map(([figure, words]) => html("div", { class: "tile" }, html("b", {}, figure), words)));
+}
+
+function limitsText({ lsl, usl, unit }) {
+  if (lsl === null) return usl === null ? "" : `≤ ${withUnit(usl, unit)}`;
+  return usl === null ? `≥ ${withUnit(lsl, unit)}` : `${format(lsl)} to ${withUnit(usl, unit)}`;
 }
 
 function specsTable() {
@@ -59,7 +64,7 @@ function specsTable() {
   return rows.length > 0 && section("Specs, lowest yield first", table(rows, [
     ["Spec", (row) => (LAYERS.some((layer) => isAbout(layer)(row)) ? link(toMap(row), row.spec) : row.spec)],
     ["On", (row) => (row.step === null ? "" : [LOTS.length > 1 && `lot ${row.lot}`, siteName(row)].filter(Boolean).join(", "))],
-    [">Limits", (row) => `${format(row.lsl)} … ${withUnit(row.usl, row.unit)}`],
+    [">Limits", (row) => limitsText(row)],
     [">Mean", (row) => format(row.mean)],
     [">Yield", (row) => (row.yield_pct === null ? "–" : `${row.yield_pct.toFixed(1)} %`)],
     [">Cpk", (row) => format(row.cpk, 3)],
@@ -92,12 +97,12 @@ function attentionView() {
   const yields = lotRows("yield").filter((row) => row.level === "wafer" && row.yield_pct !== null);
   const caption = (wafer) => {
     const row = yields.find((row) => row.lot === wafer.lot && row.wafer === wafer.id);
-    return row && `${Math.floor(row.yield_pct)} %`;
+    return row && `${row.yield_pct.toFixed(1)} %`;
   };
-  const width = WAFERS.length > 4 || pageWidth() < 1100 ? pageWidth() : pageWidth() / 2;
+  const width = WAFERS.length > 4 ? pageWidth() : halfWidth();
   const subtitle = `Each die's gravest finding${yields.length ? ", and each wafer's yield" : ""}`;
   const maps = HAS_MAPS && waferMaps({ title: "Where the trouble is", subtitle, width, largest: 300, key: FINDINGS_KEY, caption }, findingsLook);
-  const notes = RUN.notes.length > 0 && section("Notes from the run", html("ul", {}, RUN.notes.map((note) => html("li", {}, note))));
+  const notes = RUN.notes.length > 0 && section("Notes from the run", html("ul", {}, RUN.notes.map((note) => html("li", {}, prose(note)))));
   const troubles = DIES.length > 2 ? sideBySide(maps, diesTable()) : DIES.map((die) => troubledRows(die, 8));
   return [alarms(), tiles(), troubles, specsTable(), stepsTable(), notes];
 }
@@ -139,6 +144,6 @@ function failuresView() {
     [">Rows", (row) => count(row.count)],
     [">Of the step's", (row) => `${format(100 * row.share, 2)} %`],
     ["", (row) => statusBar({ [row.status ?? "suspect"]: row.share }, 1)],
-    ["Meaning", (row) => row.meaning],
+    ["Meaning", (row) => prose(row.meaning ?? "")],
   ]))];
 }

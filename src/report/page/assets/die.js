@@ -23,7 +23,7 @@ function troubledRows(die, most) {
 function fitPlots(group) {
   return [...FIT_PLOTS].flatMap(([uses, painters]) => RUN.steps.filter((step) => step.uses === uses).map(({ id }) => {
     const [fit] = group.rows(id);
-    const heading = fit && html("h2", {}, `${id} `, statusWord(fit.status), fit.reason && html("span", { class: "faint" }, ` ${fit.reason}: ${meaning(id, fit.reason)}`));
+    const heading = fit && html("h2", {}, `${id} `, statusWord(fit.status), fit.reason && html("span", { class: "faint" }, prose(` \`${fit.reason}\` ${meaning(id, fit.reason)}`)));
     return fit && html("div", {}, heading, sideBySide(painters.map((paint) => paint(group, id, fit))));
   }));
 }
@@ -73,7 +73,7 @@ function dieView() {
   const option = `--die ${wafer.id ? `${wafer.id}:` : ""}${die.x},${die.y}`;
   const thinned = DATA.fits.leftOut > 0 && !FITS.has(die.index) &&
     banner(false, `This die's fitted curves are left out to keep the page small. To add them, run waferfit report again with ${die.placed ? option : "a larger --max-mb"}.`);
-  const map = HAS_MAPS && waferMaps({ title: "Pick a die", wafers: [wafer], width: 430, largest: 210, key: FINDINGS_KEY.slice(0, 3), picked: die }, findingsLook);
+  const map = HAS_MAPS && waferMaps({ title: "Pick a die", wafers: [wafer], width: 330, largest: 210, key: FINDINGS_KEY.slice(0, 3), picked: die }, findingsLook);
   const hasModel = group && RUN.steps.some(({ id, uses }) => uses === "vt_model" && group.rows(`${id}.residuals`).length > 0);
   return [controls(lists, groupList), DIES.length > 2 && sideBySide(map, troubledRows(die, 5)), thinned,
     !hasModel && plainThresholds(die), group && fitPlots(group), groupValues(die, group)];

@@ -32,6 +32,7 @@ const sideBySide = (...children) => html("div", { class: "row" }, children);
 const controls = (...children) => html("div", { class: "controls" }, children);
 const remark = (...children) => html("p", { class: "faint" }, children);
 const banner = (isBad, ...children) => html("div", { class: isBad ? "banner bad" : "banner" }, children);
+const prose = (words) => words.split("`").map((part, index) => (index % 2 ? html("code", {}, part) : part));
 const statusWord = (status) => html("span", { class: status }, status);
 
 /** A drop-down list of `labels`; `choose` gets the index picked. */
@@ -77,7 +78,7 @@ function unitText(unit) {
   return unit.replace(/\bum\b/g, "µm").replace("ohm", "Ω").replaceAll("*", "·").replace("^-3", "⁻³").replace("^2", "²");
 }
 
-const withUnit = (value, unit, digits) => `${format(value, digits)} ${unitText(unit)}`.trim();
+const withUnit = (value, unit, digits) => `${format(value, digits)}\u00a0${unitText(unit)}`.trim();
 const axisName = (name, unit) => (unitText(unit) ? `${name} (${unitText(unit)})` : name);
 const shorten = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
 const distinct = (items) => [...new Set(items)];

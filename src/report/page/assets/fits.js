@@ -48,6 +48,7 @@ function locusPlots(group, id, fit) {
     key: [["crossings", dot(COLOURS[0])], ["the fit's locus", dash(COLOURS[1])]],
   }, (pen) => [
     pen.line(fitted, COLOURS[1]),
+    fitted.map((point) => pen.mark(point, dot(COLOURS[1]), { r: 1.6 })),
     points.map((row) => pen.mark(pair(row), dot(COLOURS[0]), { tip: tip(row) })),
   ]);
   const course = (name, symbol, unit, factor) => {

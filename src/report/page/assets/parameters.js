@@ -39,7 +39,7 @@ function chooseLayers(offered, skipped) {
   }
   const [{ step, column }] = layers;
   const doc = STEPS.get(step).columns.find(([name]) => name === column)?.[1];
-  return { layers, lists, about: remark(`${column}, by ${STEPS.get(step).uses}. ${doc ?? ""}`) };
+  return { layers, lists, about: remark(prose(`\`${column}\` from \`${STEPS.get(step).uses}\`: ${doc ?? ""}`)) };
 }
 
 function rowTip({ layer, value, status, reason }) {
@@ -72,9 +72,16 @@ function mapsView() {
     const row = byDie.get(die);
     if (!row) return { fill: NO_ROW, tip: "not measured" };
     if (!isNumber(row.value)) return { fill: FAILED, mark: "failed", tip: rowTip(row) };
-    return { fill: viridis(high > low ? (row.value - low) / (high - low) : 0.5), mark: row.status, tip: rowTip(row) };
+    const mark = row.status !== "ok" ? row.status : row.value > high ? "above" : row.value < low && "below";
+    return { fill: viridis(high > low ? (row.value - low) / (high - low) : 0.5), mark, tip: rowTip(row) };
   };
-  const key = [["failed", { fill: FAILED, mark: "failed" }], ["suspect", { fill: viridis(0.5), mark: "suspect" }], ["not measured", { fill: NO_ROW }]];
+  const key = [
+    ["failed", { fill: FAILED, mark: "failed" }],
+    ["suspect", { fill: viridis(0.5), mark: "suspect" }],
+    ["above the scale", { fill: viridis(1), mark: "above" }],
+    ["below it", { fill: viridis(0), mark: "below" }],
+    ["not measured", { fill: NO_ROW }],
+  ];
   const fitErrors = distinct(LAYERS.filter((other) => /^rms_(mv|pct)$/.test(other.column)).map((other) => `${other.step} ${other.column}`));
   const shortcuts = fitErrors.map((pair) => pair.split(" ")).map(([step, column]) => link({ step, column }, `Fit RMS of ${step}`));
   return [controls(lists, WAFERS.length > 1 && waferList, scaleList, shortcuts), about, sideBySide(waferMaps({
@@ -158,7 +165,7 @@ function distributionsView() {
   const range = span === "full range" ? extent(rows.map((row) => row.value)) : bulk(trusted(rows).map((row) => row.value));
   const specs = lotRows("specs").filter(isAbout(layer));
   const limits = span === "full range" ? distinct(specs.flatMap((row) => [row.lsl, row.usl]).filter(isNumber)) : [];
-  const width = Math.max((pageWidth() - 14) / 2, 420);
+  const width = halfWidth();
   const plots = range[0] <= range[1] ? [histogram, boxesByWafer].map((draw) => draw(layer, rows, range, limits, width)) : banner(false, "No row has a value.");
   return [controls(lists, axisList), about, sideBySide(plots), statisticsTable(layer, rows)];
 }
@@ -213,7 +220,7 @@ function lengthsView() {
     return { title, label, list, chosen, varies: labels.length > 1 };
   });
   const varying = facets.filter((facet) => facet.varies);
-  const width = Math.max((pageWidth() - 14) / 2, 420);
+  const width = halfWidth();
   const plots = (varying.length ? varying : facets.slice(0, 1)).map((free) => {
     const held = facets.filter((facet) => facet !== free);
     const rows = layers.filter((layer) => held.every(({ label, chosen }) => label(layer) === chosen)).flatMap(rowsOf);

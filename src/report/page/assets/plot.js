@@ -21,6 +21,10 @@ const centred = { "text-anchor": "middle" };
 const rightAligned = { "text-anchor": "end" };
 const cross = (x, y, r) => `M${x - r} ${y - r}L${x + r} ${y + r}M${x - r} ${y + r}L${x + r} ${y - r}`;
 
+/** The width of a figure that fills a row, or half of one, allowing for a scroll bar. */
+const pageWidth = () => Math.max(document.querySelector("main").clientWidth - 76, 420);
+const halfWidth = () => (pageWidth() < 880 ? pageWidth() : (pageWidth() - 26) / 2);
+
 function figure({ title, subtitle = "", width, height }, ...marks) {
   const drawing = svg("svg",
     { width, height, viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": title, "font-family": "system-ui, sans-serif", "font-size": 11 },

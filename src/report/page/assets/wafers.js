@@ -20,14 +20,16 @@ function outline(lot) {
 
 const OUTLINES = new Map(LOTS.map((lot) => [lot, outline(lot)]));
 
-/** A die's tile. `look` is {fill, mark}, where the mark is "failed" or "suspect". */
+/** A die's tile. `look` is {fill, mark}, where the mark is "failed", "suspect", or "above" or "below" the scale. */
 function tile(x, y, width, height, look, more = {}) {
   const r = Math.min(0.3 * width, 0.3 * height, 7);
   const [cx, cy] = [x + width / 2, y + height / 2];
+  const rise = { above: -r, below: r }[look.mark];
   const passive = { "pointer-events": "none" };
   return [
     svg("rect", { x, y, width, height, fill: look.fill, stroke: "#fff", "stroke-width": width > 9 ? 0.8 : 0.3, ...more }),
     look.mark === "failed" && svg("path", { d: cross(cx, cy, r), stroke: "#000", "stroke-width": Math.max(1, r / 4), ...passive }),
+    rise && svg("path", { d: `M${cx - r} ${cy - 0.7 * rise}h${2 * r}l${-r} ${1.7 * rise}z`, fill: rise < 0 ? "#000" : "#fff", ...passive }),
     look.mark === "suspect" && svg("circle", { cx, cy, r: 0.75 * r, fill: "#fff", stroke: "#000", "stroke-width": Math.min(1, r / 4), ...passive }),
   ];
 }
@@ -61,14 +63,15 @@ function waferMaps({ wafers = WAFERS, width = 1100, largest = 380, key = [], col
   const cell = Math.min(room / columns, largest);
   const bottom = 44 + Math.ceil(wafers.length / columns) * (cell + 12);
   width = Math.max(columns * cell + width - room, Math.min(width, 520));
+  const left = (width - (colours ? 100 : 0) - columns * cell) / 2;
   const maps = wafers.map((wafer, index) => {
-    const [cx, top] = [8 + cell * ((index % columns) + 0.5), 44 + Math.floor(index / columns) * (cell + 12)];
+    const [cx, top] = [left + cell * ((index % columns) + 0.5), 44 + Math.floor(index / columns) * (cell + 12)];
     const name = [shorten(wafer.name, cell / 9), caption?.(wafer)].filter(Boolean).join(" · ");
     return [drawWafer(wafer, cx, top + cell / 2 - 2, cell / 2 - 7, lookOf, picked), text(cx, top + cell + 4, name, { ...centred, fill: INK })];
   });
   const keys = legend(key, 12, bottom + 14, width - 8);
   const arrows = `die_x ${LAYOUT.x === "left" ? "←" : "→"}  die_y ${LAYOUT.y === "down" ? "↓" : "↑"}`;
-  const bearings = text(10, bottom + keys.height + 16, `${arrows}  ·  ${LAYOUT.notch ? `notch ${LAYOUT.notch}` : "notch not declared"}  ·  click a die for its fits`);
+  const bearings = text(10, bottom + keys.height + 16, `${arrows}  ·  ${LAYOUT.notch ? `notch ${LAYOUT.notch}` : "notch not declared"}  ·  click a die`);
   return figure({ ...titles, width, height: bottom + keys.height + 26 }, maps, keys.marks, bearings,
     colours && colourBar(width - 92, 56, Math.min(bottom - 80, 300), colours));
 }
