@@ -121,10 +121,11 @@ function reasonPlaces(step, code) {
   const colours = most > 1 && { low: 1, high: most, colour, name: "rows on the die" };
   const key = [["none", swatch({ fill: NO_ROW })], ...(colours ? [] : [["one row", swatch({ fill: colour(1) })]])];
   const maps = HAS_MAPS && most > 0 && waferMaps({ title: `${step}: ${code}`, subtitle: meaning(step, code), width: pageWidth(), largest: 240, colours, key }, look);
-  const layers = [...groupBy(LAYERS.filter((layer) => layer.step === step && layer.palette.some((number) => grade(number).reason === code)), layerName).values()];
-  const sites = layers.map(([layer]) => ({ layer, dies: DIES.filter((die) => gradeAt(layer, die)?.reason === code).length }));
+  const affected = LAYERS.filter((layer) => layer.step === step && layer.palette.some((number) => grade(number).reason === code));
+  const sites = [...groupBy(affected, structureName).values()].map((layers) => (
+    { layer: layers[0], dies: DIES.filter((die) => layers.some((layer) => gradeAt(layer, die)?.reason === code)).length }));
   sites.sort((a, b) => b.dies - a.dies);
-  const columns = [["Structure", ({ layer }) => layerLink(layer, layerName(layer))], [">Dies", ({ dies }) => count(dies)]];
+  const columns = [["Structure", ({ layer }) => layerLink(layer, structureName(layer))], [">Dies", ({ dies }) => count(dies)]];
   return sideBySide(maps, sites.length > 0 && section(`Structures with ${code} in ${step}`, table(sites, columns, 8)));
 }
 
@@ -137,13 +138,14 @@ function failuresView() {
   if (rows.length === 0) return banner(false, "Every row of every step is ok.");
   rows.sort((a, b) => (b.status === "failed") - (a.status === "failed") || b.share - a.share);
   const chosen = rows.find((row) => row.id === state().get("reason")) ?? rows[0];
-  return [reasonPlaces(chosen.step.id, chosen.code), section("Rows that are not ok, by reason. Pick one to see where it occurs.", table(rows, [
-    ["Step", (row) => row.step.id],
-    ["Reason", (row) => fill(link({ reason: row.id }, row.code), { "aria-current": row === chosen && "true", onclick: () => scrollTo(0, 0) }, [])],
-    ["Status", (row) => row.status && statusWord(row.status)],
-    [">Rows", (row) => count(row.count)],
-    [">Of the step's", (row) => `${format(100 * row.share, 2)} %`],
-    ["", (row) => statusBar({ [row.status ?? "suspect"]: row.share }, 1)],
-    ["Meaning", (row) => prose(row.meaning ?? "")],
+  const pick = (row) => fill(link({ reason: row.id }, `${row.step.id} (${count(row.count)})`), { "aria-current": row === chosen && "true", onclick: () => scrollTo(0, 0) }, []);
+  const reasons = [...groupBy(rows, (row) => `${row.status} ${row.code}`).values()];
+  return [reasonPlaces(chosen.step.id, chosen.code), section("Rows that are not ok, by reason. Pick a step to see where they are.", table(reasons, [
+    ["Reason", ([row]) => row.code],
+    ["Status", ([row]) => row.status && statusWord(row.status)],
+    ["Steps (rows)", (alike) => firstFew(alike.map(pick), Math.max(2, alike.indexOf(chosen) + 1))],
+    [">Worst share", ([row]) => `${format(100 * row.share, 2)} %`],
+    ["", ([row]) => statusBar({ [row.status ?? "suspect"]: row.share }, 1)],
+    ["Meaning", ([row]) => prose(row.meaning ?? "")],
   ]))];
 }

@@ -6,17 +6,17 @@ const groupName = (group) => [group.family, `W ${format(group.w_um, 6)} µm`, SE
 /** The die's flagged values, and its structures with rows that are not `ok`. */
 function troubledRows(die, most) {
   const once = [...groupBy(LAYERS.toSorted(layerOrder), (layer) => `${layer.step} ${layerName(layer)}`).values()].map(([layer]) => rowOn(die, layer));
-  const structure = ({ layer }) => [siteName({ ...layer.site, vds: null, vbs: null, detail: null }), layer.device].filter(Boolean).join(", ");
-  const troubled = [...groupBy(once.filter((row) => row.reason), (row) => `${structure(row)} ${row.status} ${row.reason}`).values()];
+  const troubled = [...groupBy(once.filter((row) => row.reason), (row) => `${row.status} ${row.reason}`).values()];
   troubled.sort((a, b) => (b[0].status === "failed") - (a[0].status === "failed") || b.length - a.length);
   const flags = FLAGGED.get(die)?.filter((row) => row.value !== null) ?? [];
+  const structures = (rows) => [...groupBy(rows, (row) => structureName(row.layer))].map(([name, [row]]) => layerLink(row.layer, name));
   return section(die.name + (findingsText(die) && `: ${findingsText(die)}`),
     flags.length > 0 && table(flags, [["Worst values", flagText], ["Structure", siteName]], 3),
     troubled.length === 0 ? remark("Every row on this page is ok.") : table(troubled, [
-      ["Structure", ([row]) => layerLink(row.layer, structure(row))],
       ["Status", ([row]) => statusWord(row.status)],
       ["Reason", ([row]) => html("span", { tip: meaning(row.layer.step, row.reason) }, row.reason)],
-      ["In steps", (rows) => distinct(rows.map((row) => row.layer.step)).join(", ")],
+      ["In steps", (rows) => firstFew(distinct(rows.map((row) => row.layer.step)), 2)],
+      ["On", (rows) => firstFew(structures(rows), 2)],
     ], most));
 }
 

@@ -62,6 +62,14 @@ function table(rows, columns, most = Infinity) {
   return [html("table", {}, html("thead", {}, head), body), more];
 }
 
+/** The first few of `items`, and a button for the rest. */
+function firstFew(items, most) {
+  const listed = (some) => some.flatMap((item, index) => [index > 0 && "; ", item]);
+  const showAll = (event) => event.target.parentNode.replaceWith(html("span", {}, listed(items)));
+  const more = items.length > most && [" ", html("button", { class: "more", onclick: showAll }, `+${items.length - most}`)];
+  return html("span", {}, listed(items.slice(0, most)), more);
+}
+
 const count = (number) => number.toLocaleString("en");
 const plural = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
 const isNumber = Number.isFinite;
@@ -69,7 +77,7 @@ const isNumber = Number.isFinite;
 function format(value, digits = 4) {
   if (!isNumber(value)) return "–";
   const rounded = Number(value.toPrecision(digits));
-  const plain = rounded === 0 || (Math.abs(rounded) >= 1e-3 && Math.abs(rounded) < 1e5);
+  const plain = rounded === 0 || (Math.abs(rounded) >= 1e-4 && Math.abs(rounded) < 1e5);
   return (plain ? String(rounded) : rounded.toExponential().replace("+", "")).replace(/^-/, "−");
 }
 

@@ -13,7 +13,9 @@ const FACETS = [
 
 const layerState = (layer) => Object.fromEntries(FACETS.map(([, key, label]) => [key, label(layer)]));
 const layerName = (layer) => [siteName(layer.site), layer.device].filter(Boolean).join(", ");
-const layerLink = (layer, words) => link({ view: HAS_MAPS ? "maps" : "lengths", ...layerState(layer) }, words);
+const structureName = (layer) => layerName({ ...layer, site: { ...layer.site, vds: null, vbs: null, detail: null } });
+const viewOf = (layer) => (HAS_MAPS ? "maps" : SIZED_LAYERS.includes(layer) ? "lengths" : "distributions");
+const layerLink = (layer, words) => link({ view: viewOf(layer), ...layerState(layer), width: widthName(layer) }, words);
 const layerTitle = (layer) => (layer.step === layer.column ? layer.column : `${layer.step}.${layer.column}`);
 const layerAxis = (layer) => axisName(layer.column, layer.unit);
 const byName = new Intl.Collator("en", { numeric: true }).compare;
@@ -125,17 +127,17 @@ function boxesByWafer(layer, rows, range, limits, width) {
   const box = (pen, wafer, at) => {
     const members = byWafer.get(wafer) ?? [];
     const [q05, q25, median, q75, q95] = [0.05, 0.25, 0.5, 0.75, 0.95].map(quantiles(trusted(members).map((row) => row.value)));
-    const far = members.filter((row) => members.length < 8 || Math.abs(row.value - median) > 2.2 * (q75 - q25));
+    const far = members.filter((row) => members.length < 8 || (DIES.length <= 2 && members.length < 200) || Math.abs(row.value - median) > 2.2 * (q75 - q25));
     const tip = `${wafer.name}\nmedian ${withUnit(median, layer.unit)}\nquartiles ${format(q25)} to ${format(q75)}`;
     return [
       pen.line([[at, q05], [at, q95]], COLOURS[0]),
       pen.box([at - 0.28, at + 0.28], [q25, q75], "#b9d3e6", { stroke: COLOURS[0], tip }),
       pen.line([[at - 0.28, median], [at + 0.28, median]], INK, { "stroke-width": 2, tip }),
-      far.map((row) => pen.mark([at, row.value], dot(COLOURS[0], row.status !== "ok"), { "data-die": row.die.index, tip: `${row.die.name}\n${rowTip(row)}` })),
+      far.map((row) => pen.mark([at, row.value], dot(COLOURS[0], row.status !== "ok"), { "data-die": row.die.index, tip: `${row.die.name}\n${layerName(row.layer)}\n${rowTip(row)}` })),
     ];
   };
   return plot({
-    title: `${layerTitle(layer)} by wafer`, subtitle: "Median, quartiles, 5 to 95 %, and values beyond 3 robust σ", width, height: 376,
+    title: `${layerTitle(layer)} by wafer`, subtitle: `Median, quartiles, 5 to 95 %, and ${DIES.length <= 2 ? "each value" : "values beyond 3 robust σ"}`, width, height: 376,
     x: { name: "wafer", range: [-0.7, WAFERS.length - 0.3], ticks },
     y: { name: layerAxis(layer), values: [...range, ...limits] },
   }, (pen) => [WAFERS.map((wafer, at) => box(pen, wafer, at)), limits.map((limit) => pen.line([[-1, limit], [WAFERS.length, limit]], COLOURS[1]))]);
@@ -159,8 +161,11 @@ function statisticsTable(layer, rows) {
 }
 
 function distributionsView() {
-  const { layers, lists, about } = chooseLayers(LAYERS, ["device"]);
-  const [layer, rows] = [layers[0], layers.flatMap(rowsOf)];
+  // One size on one or two dies is no distribution.
+  const pooled = DIES.length <= 2;
+  const { layers, lists, about } = chooseLayers(LAYERS, pooled ? ["device", "size"] : ["device"]);
+  const layer = pooled ? { ...layers[0], site: { ...layers[0].site, w_um: null, l_um: null, family: `${layers[0].site.family}, all sizes` } } : layers[0];
+  const rows = layers.flatMap(rowsOf);
   const [axisList, span] = choice("Axis", "axis", ["full range", "without outliers"]);
   const range = span === "full range" ? extent(rows.map((row) => row.value)) : bulk(trusted(rows).map((row) => row.value));
   const specs = lotRows("specs").filter(isAbout(layer));

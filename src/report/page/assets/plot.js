@@ -74,7 +74,7 @@ function scale({ values, range, log, ticks }, from, to) {
 function legend(entries, left, top, right) {
   let [x, y] = [left, top];
   const marks = entries.map(([label, swatch]) => {
-    const width = 26 + 6.2 * Math.min(label.length, 40);
+    const width = 28 + 6.4 * Math.min(label.length, 40);
     if (x > left && x + width > right) [x, y] = [left, y + 15];
     x += width;
     return [swatch(x - width + 5, y - 4), text(x - width + 15, y, shorten(label, 40))];
