@@ -1,8 +1,12 @@
 //! Reads the keys of a stored table's rows, whatever its scope.
 
+use std::collections::HashMap;
+use std::ops::Range;
+use std::rc::Rc;
+
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Float64Type, Int32Type};
-use arrow_array::{Array, RecordBatch};
+use arrow_array::{Array, ArrayRef, RecordBatch};
 use arrow_cast::display::array_value_to_string;
 use arrow_schema::Field;
 
@@ -36,6 +40,52 @@ pub fn unit_of(field: &Field) -> &str {
     field.metadata().get("unit").map_or("", String::as_str)
 }
 
+/// Each die's rows, which are consecutive.
+pub fn die_rows(batch: &RecordBatch) -> Vec<Range<usize>> {
+    let [lot, wafer] = ["lot", "wafer"].map(|name| texts(batch, name));
+    let [x, y] = ["die_x", "die_y"].map(|name| coordinates(batch, name));
+    let die = |row| (x(row), y(row), wafer(row), lot(row));
+    let mut runs: Vec<Range<usize>> = Vec::new();
+    let mut current = None;
+    for row in 0..batch.num_rows() {
+        let here = Some(die(row));
+        match runs.last_mut() {
+            Some(run) if here == current => run.end += 1,
+            _ => runs.push(row..row + 1),
+        }
+        current = here;
+    }
+    runs
+}
+
+/// By row, the keys that [`RowKey`] has no field for. Each distinct set is written out once.
+fn details(batch: &RecordBatch, keys: &[String]) -> impl FnMut(usize) -> Option<Rc<str>> {
+    let further = keys.iter().filter(|key| !RowKey::NAMES.contains(&key.as_str()));
+    let further: Vec<_> = further.filter_map(|key| Some((key, batch.column_by_name(key)?))).collect();
+    let readers: Vec<_> = further.iter().map(|(key, _)| (texts(batch, key), floats(batch, key))).collect();
+    let (mut written, mut cells) = (HashMap::new(), Vec::new());
+    move |row| {
+        let given = || further.iter().filter(|(_, column)| column.is_valid(row));
+        let count = given().count();
+        let write = || {
+            let pair = |(name, column): &(&String, &ArrayRef)| {
+                format!("{name}={}", array_value_to_string(column, row).unwrap_or_default())
+            };
+            (count > 0).then(|| Rc::from(given().map(pair).collect::<Vec<_>>().join(" ")))
+        };
+        cells.clear();
+        cells.extend(readers.iter().map(|(text, float)| (text(row), float(row).map(f64::to_bits))));
+        let recognised = cells.iter().filter(|cell| **cell != (None, None)).count();
+        if count == 0 || recognised < count {
+            return write();
+        }
+        if !written.contains_key(&cells) {
+            written.insert(cells.clone(), write());
+        }
+        written[&cells].clone()
+    }
+}
+
 /// One row's keys. Those that its table lacks are `None`; voltages are signed as measured.
 #[derive(Clone, Debug, PartialEq)]
 pub struct RowKey<'a> {
@@ -51,7 +101,7 @@ pub struct RowKey<'a> {
     pub vds: Option<f64>,
     pub vbs: Option<f64>,
     /// Any further keys, as `name=value`.
-    pub detail: String,
+    pub detail: Option<Rc<str>>,
 }
 
 impl<'a> RowKey<'a> {
@@ -68,16 +118,7 @@ impl<'a> RowKey<'a> {
         let [w_um, l_um, temp_k, vds, vbs] =
             ["w_um", "l_um", "temp_k", "vds", "vbs"].map(|name| floats(batch, if_key(name)));
         let [die_x, die_y] = ["die_x", "die_y"].map(|name| coordinates(batch, name));
-        let further = keys.iter().filter(|key| !Self::NAMES.contains(&key.as_str()));
-        let further: Vec<_> =
-            further.filter_map(|key| Some((key, batch.column_by_name(key)?))).collect();
-        let detail = |row| {
-            let given = further.iter().filter(|(_, column)| column.is_valid(row));
-            let pairs = given.map(|(name, column)| {
-                format!("{name}={}", array_value_to_string(column, row).unwrap_or_default())
-            });
-            pairs.collect::<Vec<_>>().join(" ")
-        };
+        let mut detail = details(batch, keys);
         let key = |row| Self {
             lot: lot(row),
             wafer: wafer(row),

@@ -13,7 +13,7 @@ mod site;
 mod summary;
 
 pub use correlation::{Component, Correlation, MAX_CORRELATED, MIN_PAIRED};
-pub use keys::{RowKey, UNIT_BY_ROW, floats, texts, unit_of};
+pub use keys::{RowKey, UNIT_BY_ROW, die_rows, floats, texts, unit_of};
 pub use population::{Counting, Level, Population, Tally, die_means};
 pub use radial::{Outline, radial_trend};
 pub use samples::{Die, Observation, Parameter, Samples, parameter_columns};

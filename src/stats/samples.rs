@@ -107,12 +107,18 @@ pub struct Samples {
 /// Says for each row of a wafer whether it is wanted.
 pub type Filter<'a> = &'a dyn Fn(&[RowKey]) -> Vec<bool>;
 
-/// A table's float columns that are neither keys nor standard errors.
+/// Whether a column records how a result was measured or fitted, such as a bias or a window's end.
+fn is_setting(name: &str) -> bool {
+    ["vds", "vbs", "vdd", "tox_nm", "xj_nm", "l_min_um"].iter().any(|start| name.starts_with(start))
+        || ["_from", "_to"].iter().any(|end| name.ends_with(end))
+}
+
+/// A table's float columns that are not keys, settings or standard errors.
 pub fn parameter_columns(table: &StoredTable) -> Result<Vec<String>, String> {
     let schema = table.schema().map_err(|error| error.to_string())?;
     let fields = schema.fields().iter().filter(|field| field.data_type() == &DataType::Float64);
     let names = fields.map(|field| field.name().clone());
-    Ok(names.filter(|name| !table.record.keys.contains(name) && !name.ends_with("_se")).collect())
+    Ok(names.filter(|name| !table.record.keys.contains(name) && !name.ends_with("_se") && !is_setting(name)).collect())
 }
 
 fn spill_error(error: io::Error) -> String {

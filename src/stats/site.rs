@@ -83,7 +83,7 @@ impl Sites {
         let mut met: HashMap<Identity<&str>, u32> = HashMap::new();
         let number = |key: &'a RowKey| {
             let values = [key.w_um, key.l_um, key.temp_k, key.vds, key.vbs];
-            let exact = (key.family, key.detail.as_str(), key.polarity, bits(values));
+            let exact = (key.family, key.detail.as_deref().unwrap_or_default(), key.polarity, bits(values));
             *met.entry(exact).or_insert_with(|| self.number(key, values))
         };
         keys.map(number).collect()
@@ -97,10 +97,11 @@ impl Sites {
                 None => known.push(*value),
             }
         }
-        let identity = (key.family.to_owned(), key.detail.clone(), key.polarity, bits(values));
+        let detail = key.detail.as_deref().map(str::to_owned);
+let identity = (key.family.to_owned(), detail.clone().unwrap_or_default(), key.polarity, bits(values));
         *self.numbers.entry(identity).or_insert_with(|| {
             let [w_um, l_um, temp_k, vds, vbs] = values;
-            let detail = Some(key.detail.clone()).filter(|detail| !detail.is_empty());
+            
             let (family, polarity) = (key.family.to_owned(), key.polarity);
             self.all.push(Site { family, polarity, w_um, l_um, temp_k, vds, vbs, detail });
             self.all.len() as u32 - 1

@@ -6,7 +6,7 @@ use arrow_array::RecordBatch;
 use serde_json::{Map, Value, json};
 
 use super::dies::Dies;
-use super::lot_tables::{each_die_row, of_steps};
+use super::lot_tables::{each_die, of_steps};
 use super::pack;
 use crate::report::cell::Cell;
 use crate::tables::{Results, StoredTable};
@@ -41,8 +41,8 @@ pub fn estimate(results: &Results) -> usize {
     drawn(results).map(|(table, columns)| 3 * table.record.rows * columns.len()).sum()
 }
 
-/// A length group's rows of one table, by column.
-type Columns = Vec<(&'static str, Vec<Value>)>;
+/// A length group's rows of one table, by column. Each cell is JSON and a comma: a `Value` is ten times that.
+type Columns = Vec<(&'static str, String)>;
 /// By the group's keys as JSON, then by the table's name.
 type Groups = BTreeMap<String, (Value, BTreeMap<String, Columns>)>;
 
@@ -55,14 +55,14 @@ pub fn pack(
 ) -> Result<Value, String> {
     let per_die = estimate(results).div_ceil(dies.count().max(1)).max(1);
     // The estimate is rough, so more dies are read than it says will fit.
-    let candidates = &order[..order.len().min(4 * budget / per_die + 1)];
+    let candidates = &order[..order.len().min(2 * budget / per_die + 1)];
     let mut read: HashMap<usize, Groups> =
         candidates.iter().map(|&die| (die, Groups::new())).collect();
     for (table, columns) in drawn(results) {
-        each_die_row(&table, dies, |die, batch, row| {
-            read.get_mut(&die)
-                .into_iter()
-                .for_each(|groups| add_row(groups, &table, &columns, batch, row));
+        each_die(&table, dies, |die, batch, rows| {
+            if let Some(groups) = read.get_mut(&die) {
+                rows.for_each(|row| add_row(groups, &table, &columns, batch, row));
+            }
         })?;
     }
     let (mut pool, mut packed, mut done) = (Pool::default(), Vec::new(), 0);
@@ -96,9 +96,9 @@ fn add_row(
     };
     let keys = Value::from(GROUP_KEYS.map(cell).to_vec());
     let (_, tables) = groups.entry(keys.to_string()).or_insert_with(|| (keys, BTreeMap::new()));
-    let empty = || names.iter().map(|&name| (name, Vec::new())).collect();
+    let empty = || names.iter().map(|&name| (name, String::new())).collect();
     for (name, cells) in tables.entry(table.record.name.clone()).or_insert_with(empty) {
-        cells.push(cell(name));
+        cells.push_str(&format!("{},", cell(name)));
     }
 }
 
@@ -113,7 +113,7 @@ impl Pool {
     fn group(&mut self, keys: Value, tables: BTreeMap<String, Columns>) -> Value {
         let tables = tables.into_iter().map(|(table, columns)| {
             let names: Vec<&str> = columns.iter().map(|(name, _)| *name).collect();
-            let numbers = columns.into_iter().map(|(_, cells)| self.number(shrink(cells)));
+            let numbers = columns.into_iter().map(|(_, cells)| self.number(shrink(&cells)));
             let numbers: Vec<usize> = numbers.collect();
             (table, json!([self.number(json!(names)), numbers]))
         });
@@ -129,7 +129,8 @@ impl Pool {
 }
 
 /// Packs a long column of measurements of like magnitude. Settings, which repeat, stay exact.
-fn shrink(cells: Vec<Value>) -> Value {
+fn shrink(cells: &str) -> Value {
+let cells: Vec<Value> = serde_json::from_str(&format!("[{}]", cells.trim_end_matches(','))).unwrap_or_default();
     let values: Vec<f64> = cells.iter().map(|cell| cell.as_f64().unwrap_or(f64::NAN)).collect();
     let mut sizes: Vec<f64> =
         values.iter().map(|value| value.abs()).filter(|size| size.is_finite()).collect();

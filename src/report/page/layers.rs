@@ -11,30 +11,33 @@ use crate::stats::{Observation, Parameter, Samples};
 /// More names than this at one size are taken to be serial numbers rather than structures.
 const MOST_STRUCTURES: usize = 64;
 
-/// The steps take turns until `budget` is spent. Each offers first what is most often wanted:
-/// zero body bias, its first columns, and its fit's RMS.
-pub fn pack(
-    samples: &Samples,
-    dies: &Dies,
-    steps: &[Vec<Parameter>],
-    mut budget: usize,
-) -> Result<Value, String> {
+/// The order in which parameters are offered a place. Every column of every step gets one map for
+/// each family before any gets a second, and then first columns get more than later ones.
+fn queue(steps: &[Vec<Parameter>]) -> Vec<&Parameter> {
     let mut queue = Vec::new();
     for (step, parameters) in steps.iter().enumerate() {
-        let mut offered: Vec<&Parameter> =
-            parameters.iter().filter(|one| !one.never_given).collect();
-        offered.sort_by_key(|one| {
-            (one.site.has_body_bias(), if one.column.starts_with("rms") { 1 } else { 2 * one.rank })
-        });
-        queue.extend(
-            offered.into_iter().enumerate().map(|(turn, parameter)| (turn, step, parameter)),
-        );
+        for alike in parameters.chunk_by(|a, b| (&a.column, &a.site.family) == (&b.column, &b.site.family)) {
+            let mut sites: Vec<&Parameter> = alike.iter().filter(|one| !one.never_given).collect();
+            // Sites are sorted by width, and then by length: the widest and shortest are to go first.
+            let width = |one: &Parameter| one.site.w_um.unwrap_or(0.0);
+            sites.sort_by(|a, b| width(b).total_cmp(&width(a)));
+            sites.sort_by_key(|one| one.site.has_body_bias());
+            let rank = if alike[0].column.starts_with("rms") { 0 } else { alike[0].rank.min(4) };
+            let wait = if step == 0 { 1 + rank } else { 3 * (1 + rank) };
+            queue.extend((0..).step_by(wait).zip(sites));
+        }
     }
-    queue.sort_by_key(|&(turn, step, _)| (turn, step));
+    queue.sort_by_key(|(turn, one)| (one.site.has_body_bias() && *turn > 0, *turn, one.rank));
+    queue.into_iter().map(|(_, parameter)| parameter).collect()
+}
+
+/// Packs parameters until `budget` is spent.
+pub fn pack(samples: &Samples, dies: &Dies, steps: &[Vec<Parameter>], mut budget: usize) -> Result<Value, String> {
+    let queue = queue(steps);
     // Columns of one site share their grades, so each distinct text is stored once.
     let mut grades: BTreeMap<String, usize> = BTreeMap::new();
     let (mut layers, mut left_out) = (Vec::new(), queue.len());
-    for (_, _, parameter) in queue {
+    for parameter in queue {
         let (mut cost, mut packed) = (0, Vec::new());
         for (device, rows) in by_structure(samples, &samples.read(parameter)?) {
             let (mut layer, graded) = layer(dies, parameter, device, &rows);

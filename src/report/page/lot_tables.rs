@@ -1,6 +1,7 @@
 //! The parts of the lot-level steps' tables that the page shows.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use arrow_array::RecordBatch;
 use serde_json::{Value, json};
@@ -8,7 +9,7 @@ use serde_json::{Value, json};
 use super::dies::Dies;
 use super::pack;
 use crate::report::cell::Cell;
-use crate::stats::RowKey;
+use crate::stats::{RowKey, die_rows};
 use crate::tables::{Results, StoredTable};
 
 const MOST_FLAGS_PER_DIE: usize = 8;
@@ -27,21 +28,18 @@ pub fn each_batch(table: &StoredTable, mut visit: impl FnMut(&RecordBatch)) -> R
         .map_err(|error| error.to_string())
 }
 
-/// Visits the rows of a table that has die keys, with each one's index on the page.
-pub fn each_die_row(
+/// Visits each die of a table that has die keys, with its index on the page and its rows.
+pub fn each_die(
     table: &StoredTable,
     dies: &Dies,
-    mut visit: impl FnMut(usize, &RecordBatch, usize),
+    mut visit: impl FnMut(usize, &RecordBatch, Range<usize>),
 ) -> Result<(), String> {
     each_batch(table, |batch| {
-        let mut start = 0;
-        for rows in
-            RowKey::all(batch, &["lot", "wafer"].map(String::from)).chunk_by(RowKey::same_die)
-        {
-            if let Some(die) = dies.of_row(&rows[0]) {
-                (start..start + rows.len()).for_each(|row| visit(die, batch, row));
+        for rows in die_rows(batch) {
+            let first = batch.slice(rows.start, 1);
+            if let Some(die) = dies.of_row(&RowKey::all(&first, &["lot", "wafer"].map(String::from))[0]) {
+                visit(die, batch, rows);
             }
-            start += rows.len();
         }
     })
 }
@@ -117,18 +115,21 @@ pub fn read(
 fn worst_flags(table: &StoredTable, dies: &Dies, ranked: &[usize]) -> Result<Vec<Value>, String> {
     let mut kept: HashMap<usize, Vec<(f64, Value)>> =
         ranked.iter().take(1000).map(|&die| (die, Vec::new())).collect();
-    each_die_row(table, dies, |die, batch, row| {
+    each_die(table, dies, |die, batch, rows| {
         let Some(flags) = kept.get_mut(&die) else { return };
-        let beyond_limit =
-            matches!(Cell::named(batch, "out_of_spec", row), Cell::Text("below" | "above"));
-        let z = Cell::named(batch, "robust_z", row).number().unwrap_or(0.0).abs();
-        let gravity = f64::from(beyond_limit) + z / (1.0 + z);
-        let place = flags.partition_point(|(other, _)| *other >= gravity);
-        if place < MOST_FLAGS_PER_DIE {
-            let mut cells = cells(table, batch, row);
-            cells.as_array_mut().into_iter().for_each(|cells| cells.push(die.into()));
-            flags.insert(place, (gravity, cells));
-            flags.truncate(MOST_FLAGS_PER_DIE);
+        let gravity = |row| {
+            let beyond_limit = matches!(Cell::named(batch, "out_of_spec", row), Cell::Text("below" | "above"));
+            let z = Cell::named(batch, "robust_z", row).number().unwrap_or(0.0).abs();
+            f64::from(beyond_limit) + z / (1.0 + z)
+        };
+        for (row, gravity) in rows.map(|row| (row, gravity(row))) {
+            let place = flags.partition_point(|(other, _)| *other >= gravity);
+            if place < MOST_FLAGS_PER_DIE {
+                let mut cells = cells(table, batch, row);
+                cells.as_array_mut().into_iter().for_each(|cells| cells.push(die.into()));
+                flags.insert(place, (gravity, cells));
+                flags.truncate(MOST_FLAGS_PER_DIE);
+            }
         }
     })?;
     Ok(ranked.iter().filter_map(|die| kept.remove(die)).flatten().map(|(_, cells)| cells).collect())

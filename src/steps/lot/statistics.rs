@@ -22,7 +22,7 @@ use crate::tables::{TableSpec, row, unitless};
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Statistics {
-    /// Columns to describe, each as `column` or `step.column`. By default all but standard errors.
+    /// Columns to describe, each as `column` or `step.column`. By default all but settings and standard errors.
     #[schemars(length(min = 1))]
     parameters: Option<Vec<String>>,
     /// Whether values from `suspect` rows are counted.

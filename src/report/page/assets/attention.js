@@ -45,7 +45,7 @@ function tiles() {
   const figures = [
     [count(DIES.length), `${DIES.length === 1 ? "die" : "dies"} on ${plural(WAFERS.length, "wafer")}`],
     ...yields.map((row) => [`${row.yield_pct.toFixed(1)} %`, yields.length > 1 ? `yield (${row.source})` : "yield"]),
-    ...(DIES.length > 2 ? [[count(RANKED.length), "dies need attention"]] : []),
+    ...(DIES.length > 2 ? [[count(RANKED.filter((die) => die.findings.slice(0, 3).some(Boolean)).length), "dies with a fault or outlier"]] : []),
     [count(total("failed")), `failed rows (${share("failed")})`],
     [count(total("suspect")), `suspect rows (${share("suspect")})`],
   ];

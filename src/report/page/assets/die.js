@@ -12,7 +12,7 @@ function troubledRows(die, most) {
   const structures = (rows) => [...groupBy(rows, (row) => structureName(row.layer))].map(([name, [row]]) => layerLink(row.layer, name));
   return section(die.name + (findingsText(die) && `: ${findingsText(die)}`),
     flags.length > 0 && table(flags, [["Worst values", flagText], ["Structure", siteName]], 3),
-    troubled.length === 0 ? remark("Every row on this page is ok.") : table(troubled, [
+    troubled.length === 0 ? remark(DATA.maps.leftOut > 0 ? "The rows that this page holds are all ok." : "Every row is ok.") : table(troubled, [
       ["Status", ([row]) => statusWord(row.status)],
       ["Reason", ([row]) => html("span", { tip: meaning(row.layer.step, row.reason) }, row.reason)],
       ["In steps", (rows) => firstFew(distinct(rows.map((row) => row.layer.step)), 2)],

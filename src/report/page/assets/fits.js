@@ -70,7 +70,7 @@ function thresholdsWithModel(group, id, fit) {
   const errors = [["RMS", fit.rms_mv], ["held out", fit.rms_held_out_mv]].filter(([, rms]) => isNumber(rms));
   return distinct([drains[0], drains.at(-1)]).filter(isNumber).map((vds) => plot({
     title: `Vt against L at Vds ${format(vds)} V`,
-    subtitle: `Points measured, lines modelled. ${errors.map(([name, rms]) => `${name} ${format(rms, 2)} mV`).join(", ")}`,
+    subtitle: `Lines are the model. ${errors.map(([name, rms]) => `${name} ${format(rms, 2)} mV`).join(", ")}`,
     x: { name: "L (µm)", log: true, values: column(rows, "l_um") },
     y: { name: "Vt (V)", values: [...column(rows, "vt_measured"), ...column(rows, "vt_model")] },
     key: [["Vbs:", () => ""], ...bodies.map((vbs) => [`${format(vbs)} V`, dash(colour(vbs))]), ["not fitted", dot(INK, true)]],
@@ -104,7 +104,7 @@ function errorMap(group, id, fit) {
     title: "Vt error over σ and l_μ", subtitle: best ? `Minimum at ${tip(best).replace("\n", ": ")}` : "Every cell failed",
     x: { name: "σ", range: extent([...across.values()].flat()) },
     y: { name: "l_μ (nm)", range: extent([...up.values()].flat()) },
-    colours: best && { low, high, colour, name: "RMS (mV)", clipped: most > high },
+    colours: best && { low, high, colour, name: "RMS of the staged fit (mV)", clipped: most > high },
     key: [["minimum", target(COLOURS[1])], ["failed", swatch({ fill: FAILED })]],
   }, (pen) => [
     cells.map((row) => pen.box(across.get(row.sigma), up.get(row.l_mu_nm), isNumber(row.rms_mv) ? colour(high > low ? (row.rms_mv - low) / (high - low) : 0.5) : FAILED,
@@ -123,7 +123,7 @@ function velocityCurve(group, id, fit) {
   return [plot({
     title: "Ids error over v_sat", subtitle: best ? `Minimum at ${tip(best).replace("\n", ": ")}` : "Every cell failed",
     x: { name: "v_sat (10⁶ cm/s)", values: column(rows.map(point), 0) },
-    y: { name: "RMS (%)", values: column(rows, "rms_pct") },
+    y: { name: "RMS of the staged fit (%)", values: column(rows, "rms_pct") },
     key: [...passes.map(([pass], index) => [`iteration ${pass}`, dash(colourOf(2 * index))]), ["minimum", target(COLOURS[1])]],
   }, (pen) => [
     passes.map(([, series], index) => [pen.line(series.map(point), colourOf(2 * index)), series.map((row) => pen.mark(point(row), dot(colourOf(2 * index)), { tip: tip(row) }))]),
@@ -134,7 +134,7 @@ function velocityCurve(group, id, fit) {
 /** The shortest device's curves at the body bias nearest zero. */
 function currentsWithModel(group, id, fit) {
   const all = group.rows(`${id}.residuals`);
-  const kinds = [["idvg", "Vgs", "vds", "Vds", `RMS ${format(fit.rms_subthreshold_dec, 2)} decades below Vt`], ["idvd", "Vds", "vgs", "Vgs", `RMS ${format(fit.rms_pct, 2)} %`]];
+  const kinds = [["idvg", "Vgs", "vds", "Vds", `All lengths, below Vt: RMS ${format(fit.rms_subthreshold_dec, 2)} dec`], ["idvd", "Vds", "vgs", "Vgs", `All lengths and biases: RMS ${format(fit.rms_pct, 2)} %`]];
   return kinds.map(([sweep, swept, held, heldName, error]) => {
     const first = least(all.filter((row) => row.sweep === sweep), (row) => row.l_um + 1e-4 * Math.abs(row.vbs));
     if (!first) return false;
@@ -143,9 +143,9 @@ function currentsWithModel(group, id, fit) {
     const [factor, unit] = sweep === "idvg" ? [1, "A"] : [1000, "mA"];
     const size = (current) => (current === null ? null : factor * Math.abs(current));
     return plot({
-      title: `Ids against ${swept} at L = ${first.l_um} µm`, subtitle: `Points measured, lines modelled. ${error}`,
+      title: `Ids against ${swept} at L = ${first.l_um} µm`, subtitle: `Lines are the model. ${error}`,
       x: { name: `${swept} (V)`, values: column(rows, "swept") },
-      y: { name: `|Ids| (${unit})`, log: sweep === "idvg", values: column(rows, "ids_measured").map(size) },
+      y: { name: `|Ids| (${unit})`, log: sweep === "idvg", values: [...column(rows, "ids_measured"), ...(sweep === "idvg" ? [] : [0, ...column(rows, "ids_model")])].map(size) },
       key: [[`${heldName}:`, () => ""], ...curves.map(([volts], index) => [`${format(volts)} V`, dash(inOrder(index, curves.length))])],
     }, (pen) => curves.map(([volts, series], index) => [
       pen.line(series.map((row) => [row.swept, size(row.ids_model)]), inOrder(index, curves.length)),

@@ -18,7 +18,7 @@ function footnotes() {
     cut.length > 0 && `some rows of ${cut.map((table) => table.name).join(", ")}`,
   ].filter(Boolean);
   return [
-    leftOut.length > 0 && banner(false, `Left out to keep this page small: ${leftOut.join("; ")}. Counts and findings cover every row. For more, run waferfit report with a larger --max-mb.`),
+    leftOut.length > 0 && banner(false, prose(`Left out to keep this page small: ${leftOut.join("; ")}. Counts and findings cover every row. For more, run \`waferfit report\` with a larger \`--max-mb\`.`)),
     !HAS_MAPS && remark(DIES.length > 1 || !DIES[0]?.placed ? "The data has no die positions, so there are no wafer maps." : "The data is from one die, so there are no wafer maps."),
     remark(`waferfit ${RUN.version}, from ${plural(RUN.inputs, "input file")}.`),
   ];
