@@ -252,7 +252,7 @@ class VtFit:
         error, x = min(ends, key=lambda end: end[0])
         for _ in range(6):
             self.long_channel(x)
-            before, error = error, self.short_channel(x, False)
+            before, error = error, min(error, self.short_channel(x, False))
             if error > 0.95 * before:
                 break
         return 1e3 * error

@@ -56,7 +56,11 @@ impl Design {
             let before = staged.rms();
             let mut stages = Stages { frame, values: staged.values, stop: Stop::SmallStep };
             stages.long_channel();
-            staged = stages.short_channel(false, points);
+            let again = stages.short_channel(false, points);
+            // Each stage sees one corner, so a pass can lose overall.
+            if again.rms() < before {
+                staged = again;
+            }
             if staged.rms() > SETTLED * before {
                 break;
             }
