@@ -22,6 +22,8 @@ steps:
     select: {vds: low}
   vt_cc:
     uses: constant_current
+  figures:
+    uses: figures
   # Halo implants make Vt and mobility depend on length, so only the short devices are compared.
   rsd:
     uses: rm_vs_l
@@ -30,3 +32,13 @@ steps:
     with: {overdrive: {from: 0.3, to: 0.75, points: 6}}
   cv:
     uses: cv_length
+  vt_model:
+    uses: vt_model
+    needs: {vt: vt_cc}
+    select: {w_um: 10, temp_k: 300}
+    with: {polish: true}
+  ids_model:
+    uses: ids_model
+    needs: {vt_model: vt_model}
+    select: {w_um: 10, temp_k: 300}
+    with: {polish: true, residuals: all}

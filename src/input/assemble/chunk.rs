@@ -1,6 +1,6 @@
 //! A table whose labels have been checked and resolved into heads.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use crate::device::{Polarity, Sweep};
@@ -8,7 +8,7 @@ use crate::input::context::Rules;
 use crate::input::excerpt;
 use crate::input::field::{Field, LABELS, SERIES};
 use crate::input::number::tidy;
-use crate::input::table::{Cell, Runs, Series, Table, for_each_stretch};
+use crate::input::table::{Cell, QuickMap, Runs, Series, Table, for_each_stretch};
 
 /// No drawn size is below a nanometre, so a smaller number is in metres.
 const SMALLEST_UM: f64 = 1e-3;
@@ -54,7 +54,7 @@ impl Chunk {
         let mut resolver = Resolver { rules, notes: BTreeSet::new() };
         // For each kind of problem, the first device by name that has it.
         let mut refused: BTreeMap<String, Option<Arc<str>>> = BTreeMap::new();
-        let mut known = HashMap::new();
+        let mut known = QuickMap::default();
         for_each_stretch(table.labels.each_ref(), |numbers, rows| {
             let head = *known.entry(numbers).or_insert_with(|| {
                 let cells = std::array::from_fn(|at| table.labels[at].cell(numbers[at]));

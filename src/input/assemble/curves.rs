@@ -11,6 +11,7 @@ use crate::device::{Bias, CurveHead, Device, Polarity, Reading, Screening, Sweep
 use crate::extract::curve::screen::Screener;
 use crate::input::InputOptions;
 use crate::input::number::{SMALLEST_MARKER, tidy_volts};
+use crate::input::table::equal_runs;
 
 const MOST_CURVE_POINTS: usize = 100_000;
 
@@ -45,6 +46,7 @@ struct Builder {
     segments: Vec<Segment>,
     levels: [Levels; 2],
     points: Vec<Point>,
+    ramp: Ramp,
     /// The device's curves whose repeated readings disagree.
     disagreeing: Vec<usize>,
 }
@@ -131,7 +133,7 @@ impl Builder {
             if sweep == Sweep::IdVd { (&rows.vds, &rows.vgs) } else { (&rows.vgs, &rows.vds) };
         let held = [&other[..], &rows.vbs[..]];
         self.find_segments(held);
-        let scale = if sweep == Sweep::Cgc { 1.0 } else { convention.sign } * convention.multiplier;
+        let scale = if sweep == Sweep::Cgc { 1.0 } else { convention.sign } / convention.multiplier;
         let mut unplaced = false;
         for segments in self.segments.chunk_by(|a, b| a.levels == b.levels) {
             let [Some(first), Some(second)] = segments[0].levels else {
@@ -150,9 +152,10 @@ impl Builder {
             };
             let is_copied = count > MOST_CURVE_POINTS
                 || matches!(segments, [only] if is_plain(only) && {
-                    let (x, y) = (&swept[only.rows.clone()], &rows.value[only.rows.clone()]);
-                    copy_monotone(device, x, y, convention.sign, scale)
-                });
+                                    let (x, y) = (&swept[only.rows.clone()], &rows.value[only.rows.clone()]);
+                                    self.ramp.set(x, convention.sign);
+                self.ramp.copy(device, y, scale)
+                                });
             if !is_copied {
                 self.points.clear();
                 for row in segments.iter().flat_map(|segment| segment.rows.clone()) {
@@ -164,7 +167,7 @@ impl Builder {
                         [x, ..] => self.points.push(Point {
                             x: tidy_volts(x) * convention.sign + 0.0,
                             y: match rows.value[row] {
-                                y if y.abs() < SMALLEST_MARKER => y / scale + 0.0,
+                                y if y.abs() < SMALLEST_MARKER => y * scale + 0.0,
                                 unusable => unusable,
                             },
                             flagged: rows.flagged[row],
@@ -190,9 +193,8 @@ impl Builder {
     fn find_segments(&mut self, held: [&[f64]; 2]) {
         self.segments.clear();
         let mut start = 0;
-        while start < held[0].len() {
-            let length = leading(&held[0][start..]);
-            for run in held[1][start..start + length].chunk_by(|a, b| a.to_bits() == b.to_bits()) {
+        for outer in equal_runs(held[0]) {
+            for run in equal_runs(&held[1][start..start + outer.len()]) {
                 self.segments.push(Segment { levels: [None; 2], rows: start..start + run.len() });
                 start += run.len();
             }
@@ -209,11 +211,6 @@ impl Builder {
     }
 }
 
-/// How many values at the start are the same as the first.
-fn leading(values: &[f64]) -> usize {
-    values.iter().take_while(|value| value.to_bits() == values[0].to_bits()).count()
-}
-
 fn head(sweep: Sweep, [other, body]: [Level; 2], convention: Convention) -> CurveHead {
     let mut bias = Bias { vbs: body.setting * convention.body_sign + 0.0, ..Bias::default() };
     let held = if sweep == Sweep::IdVd { &mut bias.vgs } else { &mut bias.vds };
@@ -227,25 +224,50 @@ fn head(sweep: Sweep, [other, body]: [Level; 2], convention: Convention) -> Curv
     CurveHead { sweep, bias, reading, screening: Screening::default() }
 }
 
-/// Appends a curve that is one clean pass, as nearly all are; else appends nothing and returns false.
-fn copy_monotone(device: &mut Device, x: &[f64], y: &[f64], sign: f64, scale: f64) -> bool {
-    let start = device.x.len();
-    device.x.extend(x.iter().map(|&x| tidy_volts(x) * sign + 0.0));
-    device.y.extend(y.iter().map(|&y| y / scale + 0.0));
-    let (new_x, new_y) = (&mut device.x[start..], &mut device.y[start..]);
-    let last = new_x.len() - 1;
-    if new_x[0] > new_x[last] {
-        new_x.reverse();
-        new_y.reverse();
+/// The last sweep's voltages, which most curves share with the one before.
+#[derive(Default)]
+struct Ramp {
+    measured: Vec<f64>,
+    sign: f64,
+    /// Tidied, mirrored and rising; empty unless the measured ones run one way.
+    rising: Vec<f64>,
+    is_reversed: bool,
+}
+
+impl Ramp {
+    fn set(&mut self, measured: &[f64], sign: f64) {
+        // Folds have no early exit, so they vectorise.
+        let differs = |any, (a, b): (&f64, &f64)| any | (a.to_bits() ^ b.to_bits());
+        if (sign, measured.len()) == (self.sign, self.measured.len())
+            && measured.iter().zip(&self.measured).fold(0, differs) == 0
+        {
+            return;
+        }
+        measured.clone_into(&mut self.measured);
+        self.sign = sign;
+        self.rising.clear();
+        self.rising.extend(measured.iter().map(|&x| tidy_volts(x) * sign + 0.0));
+        self.is_reversed = self.rising.first() > self.rising.last();
+        if self.is_reversed {
+            self.rising.reverse();
+        }
+        if !self.rising.is_sorted_by(|a, b| a < b) || !self.rising.iter().all(|&x| is_voltage(x)) {
+            self.rising.clear();
+        }
     }
-    // Folds without an early exit, so that they vectorise.
-    let is_clean = is_voltage(new_x[0])
-        && is_voltage(new_x[last])
-        && new_x.iter().zip(&new_x[1..]).fold(true, |rising, (a, b)| rising & (a < b))
-        && y.iter().fold(true, |usable, y| usable & (y.abs() < SMALLEST_MARKER));
-    if !is_clean {
-        device.x.truncate(start);
-        device.y.truncate(start);
+
+    /// Appends a curve that is one clean pass, as nearly all are; else appends nothing and returns false.
+    fn copy(&self, device: &mut Device, y: &[f64], scale: f64) -> bool {
+        let unusable = y.iter().map(|y| if y.abs() < SMALLEST_MARKER { 0u64 } else { 1 });
+        if self.rising.is_empty() || unusable.sum::<u64>() > 0 {
+            return false;
+        }
+        let start = device.y.len();
+        device.x.extend_from_slice(&self.rising);
+        device.y.extend(y.iter().map(|&y| y * scale + 0.0));
+        if self.is_reversed {
+            device.y[start..].reverse();
+        }
+        true
     }
-    is_clean
 }

@@ -8,7 +8,7 @@ mod rows;
 mod signs;
 mod sweeps;
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use rayon::prelude::*;
@@ -22,6 +22,7 @@ pub use rows::{Rows, Sweeps};
 use super::excerpt;
 use super::number::tidy;
 use super::options::{InputOptions, TemperatureUnit};
+use super::table::QuickMap;
 use crate::device::{Device, DeviceKey, Polarity};
 
 /// Probers go up to about 200 °C and down to about 200 K, so only lower numbers can be either.
@@ -120,7 +121,7 @@ fn spans_by_identity(chunks: &mut [Chunk]) -> Vec<(Identity, Vec<Span>)> {
         records.extend(chunk.heads.iter().flatten().map(|head| order(chunk, head.record)));
     }
     let records: Vec<_> = records.into_iter().collect();
-    let mut numbers: HashMap<Identity, usize> = HashMap::new();
+    let mut numbers: QuickMap<Identity, usize> = QuickMap::default();
     let mut groups: Vec<(Identity, Vec<Span>)> = Vec::new();
     for (index, chunk) in chunks.iter_mut().enumerate() {
         let (heads, runs) = (std::mem::take(&mut chunk.heads), std::mem::take(&mut chunk.runs));

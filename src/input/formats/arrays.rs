@@ -10,7 +10,7 @@ use arrow_schema::{ArrowError, DataType};
 
 use crate::input::excerpt;
 use crate::input::number::{self, scaled};
-use crate::input::table::{Binding, Cell, Column, Labels, Layout, Series, Table};
+use crate::input::table::{Binding, Cell, Column, Labels, Layout, Series, Table, equal_runs};
 
 /// The most rows in one row group or record batch.
 pub const MOST_ROWS: usize = 1 << 30;
@@ -197,7 +197,7 @@ fn append_labels(
         _ => {
             let mut values = floats(array)?;
             fill_nulls(array, &mut values, f64::NAN);
-            for run in values.chunk_by(|a, b| a.to_bits() == b.to_bits()) {
+            for run in equal_runs(&values) {
                 labels.push(Cell::number(binding.meaning.convert(run[0])), run.len() as u32);
             }
         }

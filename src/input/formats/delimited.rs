@@ -27,7 +27,7 @@ impl<'a> Delimited<'a> {
             let onwards = rest;
             rest = &rest[own.len()..];
             let split = |&separator: &u8| {
-                let row = Self { text: own, line, separator }.rows().next()?.ok()?;
+                let row = Self { text: own, line, separator }.only_row()?;
                 Some((Self { text: onwards, line, separator }, row))
             };
             SEPARATORS
@@ -37,6 +37,14 @@ impl<'a> Delimited<'a> {
                 .collect()
         });
         heading::find(lines, score)
+    }
+
+    /// The row of a single line. A CSV reader is costly to build, and only quotes need one.
+    fn only_row(self) -> Option<Row> {
+        match self.separator == b' ' || self.text.contains('"') {
+            true => self.rows().next()?.ok(),
+            false => Some(Row::new(self.line, self.text.split(char::from(self.separator)))),
+        }
     }
 
     /// The rows that are not empty.
@@ -102,9 +110,8 @@ pub fn read(text: &str, output: &mut Output) -> Result<(), Refusal> {
         Sheet::new(names, move || Box::new(table.rows().skip(1 + usize::from(has_units))));
     let separator = if table.separator == b' ' { b'\t' } else { table.separator };
     let titles = text.lines().take(table.line - 1);
-    let titles: Vec<Row> = titles
-        .filter_map(|text| Delimited { text, line: 1, separator }.rows().next()?.ok())
-        .collect();
+    let titles: Vec<Row> =
+        titles.filter_map(|text| Delimited { text, line: 1, separator }.only_row()).collect();
     sheet.header = heading::facts(titles.iter());
     sheet.read(output)
 }

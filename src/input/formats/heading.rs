@@ -11,6 +11,9 @@ use crate::input::table::{Facts, Meaning, channel, recognise};
 /// How far down the names are looked for.
 pub const MOST_TITLE_ROWS: usize = 1000;
 
+/// More rows of numbers than this, one after another, are data.
+const MOST_NUMERIC_TITLES: usize = 60;
+
 /// How much a row looks like the names of a measurement's columns; 0 if not at all.
 pub fn score(row: &Row, context: &Context) -> usize {
     let is_word = |cell: &&str| {
@@ -39,10 +42,11 @@ pub fn find<T: Copy>(
     score: impl Fn(&Row) -> usize,
 ) -> Option<(T, Row)> {
     let (mut best, mut best_score) = (None, 0);
-    let mut has_seen_numbers = false;
+    let (mut has_seen_numbers, mut data_rows) = (false, 0);
     for splits in rows.take(MOST_TITLE_ROWS) {
         let is_data = splits.iter().any(|(_, row)| row.numbers() >= 2);
-        if is_data && best_score >= 3 {
+        data_rows = if is_data { data_rows + 1 } else { 0 };
+        if (is_data && best_score >= 3) || data_rows > MOST_NUMERIC_TITLES {
             break;
         }
         has_seen_numbers |= is_data;

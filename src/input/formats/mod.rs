@@ -9,6 +9,7 @@ mod easyexpert;
 mod heading;
 mod ipc;
 mod mdm;
+mod pages;
 mod parquet;
 mod row;
 mod sheet;

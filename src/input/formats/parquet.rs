@@ -12,11 +12,12 @@ use parquet::arrow::arrow_reader::{
     ParquetRecordBatchReaderBuilder, RowSelection,
 };
 use parquet::file::metadata::{ColumnChunkMetaData, RowGroupMetaData};
+use parquet::file::serialized_reader::SerializedPageReader;
 use parquet::file::statistics::Statistics;
 use rayon::prelude::*;
 
 use super::arrays::{self, MOST_ROWS};
-use super::{Sink, guarded};
+use super::{Sink, guarded, pages};
 use crate::input::Refusal;
 use crate::input::context::Context;
 use crate::input::field::Field;
@@ -153,6 +154,9 @@ impl ParquetFile {
             if let Some(column) = self.constant(group, binding, count) {
                 return Ok(column);
             }
+            if let Some(column) = self.runs(group, binding, rows.clone()) {
+                return Ok(column);
+            }
             let points = (f64::from(count) * self.points_per_row(index)) as usize;
             let mut column = binding.empty_column(points);
             let batch = self.rows_for(index, BATCH_POINTS);
@@ -187,6 +191,21 @@ impl ParquetFile {
             builder = builder.with_row_selection(RowSelection::from_consecutive_ranges(range, all));
         }
         builder.build().map_err(damaged)
+    }
+
+    /// The column from its dictionary pages, if it is one that repeats.
+    fn runs(
+        &self,
+        group: &RowGroupMetaData,
+        binding: &Binding,
+        rows: Range<u32>,
+    ) -> Option<Column> {
+        let kind = self.metadata.schema().field(binding.column).data_type();
+        let is_held = !matches!(binding.field(), Field::Vgs | Field::Ids) && !kind.is_nested();
+        let chunk = self.chunk(group, binding).filter(|_| is_held)?;
+        let file = Arc::new(File::open(&self.path).ok()?);
+        let pages = SerializedPageReader::new(file, chunk, group.num_rows() as usize, None).ok()?;
+        pages::read(pages, (kind, chunk.column_descr().max_def_level() > 0), rows, binding)
     }
 
     /// The column, where its statistics prove that it holds one value.

@@ -1,9 +1,8 @@
 //! Columns held as runs of equal values, since all but the swept voltage and the current repeat.
 
-use std::collections::HashMap;
 use std::ops::Range;
 
-use super::Cell;
+use super::{Cell, QuickMap};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Run<T> {
@@ -55,7 +54,7 @@ pub struct Labels {
     pub cells: Vec<Cell>,
     /// Indices into `cells`.
     pub runs: Runs<u32>,
-    known: HashMap<Cell, u32>,
+    known: QuickMap<Cell, u32>,
 }
 
 impl Labels {
@@ -122,7 +121,7 @@ impl Series {
         match self {
             Self::Swept(values) => values.extend_from_slice(more),
             Self::Held(_) => {
-                for run in more.chunk_by(|a, b| a.to_bits() == b.to_bits()) {
+                for run in equal_runs(more) {
                     self.push(run[0], run.len() as u32);
                 }
             }
@@ -162,4 +161,21 @@ pub enum Column {
     Series(Series),
     /// A list in each row: all their values, and each list's length.
     Lists(Series, Vec<u32>),
+}
+
+/// Splits values into runs of equal bits.
+pub fn equal_runs(mut values: &[f64]) -> impl Iterator<Item = &[f64]> {
+    std::iter::from_fn(move || {
+        let first = values.first()?.to_bits();
+        let mut length = 1;
+        if values.get(1).is_some_and(|second| second.to_bits() == first) {
+            // Whole blocks are compared without a branch for each value.
+            let is_equal = |block: &&[f64; 8]| {
+                block.iter().fold(0, |any, value| any | (value.to_bits() ^ first)) == 0
+            };
+            length = 8 * values.as_chunks().0.iter().take_while(is_equal).count();
+            length += values[length..].iter().take_while(|value| value.to_bits() == first).count();
+        }
+        values.split_off(..length)
+    })
 }

@@ -2,13 +2,15 @@
 
 mod cell;
 mod columns;
+mod hash;
 mod layout;
 mod names;
 
 use std::ops::Range;
 
 pub use cell::{Cell, Facts};
-pub use columns::{Column, Labels, Runs, Series};
+pub use columns::{Column, Labels, Runs, Series, equal_runs};
+pub use hash::QuickMap;
 pub use layout::{Binding, Layout, channel, same_name};
 pub use names::{Meaning, mappable, recognise};
 
@@ -37,7 +39,7 @@ impl Table {
         let (lots, wafers) =
             (&self.labels[Field::Lot as usize], &self.labels[Field::Wafer as usize]);
         let mut keys = Vec::new();
-        let mut known = std::collections::HashMap::new();
+        let mut known = QuickMap::default();
         for_each_stretch([lots, wafers], |cells, rows| {
             let index = *known.entry(cells).or_insert_with(|| {
                 let (lot, wafer) = (lots.cell(cells[0]).name(), wafers.cell(cells[1]).name());

@@ -1,6 +1,14 @@
 //! Real exports, against tables that were made from them by other means.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::path::Path;
+
+use arrow_array::ArrayRef;
+use arrow_array::cast::AsArray;
+use arrow_cast::cast;
+use arrow_schema::DataType;
+use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 
 use super::fixture::*;
 use super::import::import;
@@ -19,37 +27,63 @@ fn cells(row: &Record, names: &[&str]) -> Vec<String> {
     names.iter().map(spelled).collect()
 }
 
+/// What tells one file's sweeps from another's.
+const SWEEPS: [&str; 4] = ["family", "device", "temp_k", "sweep"];
+
+/// A measurement table's points as sorted lines of text, by the values of [`SWEEPS`].
+fn points(
+    path: impl AsRef<Path>,
+    is_wanted: impl Fn(&str) -> bool,
+) -> BTreeMap<String, Vec<String>> {
+    let others = "lot wafer die_x die_y polarity w_um l_um multiplier vgs vds vbs ids cgc";
+    let mut points: BTreeMap<String, Vec<String>> = BTreeMap::new();
+    let reader = ParquetRecordBatchReaderBuilder::try_new(File::open(path).unwrap()).unwrap();
+    for batch in reader.build().unwrap().map(Result::unwrap) {
+        let texts = |name: &str| {
+            let column = batch.column_by_name(name).unwrap();
+            let kind =
+                if column.data_type().is_numeric() { DataType::Float64 } else { DataType::Utf8 };
+            cast(&cast(column, &kind).unwrap(), &DataType::Utf8).unwrap()
+        };
+        let line = |columns: &[ArrayRef], row: usize| {
+            let cells = columns.iter().map(|column| column.as_string::<i32>().value(row));
+            cells
+                .map(|cell| if cell == "-0.0" { "0.0" } else { cell })
+                .collect::<Vec<_>>()
+                .join(",")
+        };
+        let (keys, others): (_, Vec<_>) =
+            (SWEEPS.map(texts), others.split(' ').map(texts).collect());
+        for (row, key) in (0..batch.num_rows())
+            .map(|row| (row, line(&keys, row)))
+            .filter(|(_, key)| is_wanted(key))
+        {
+            points.entry(key).or_default().push(line(&others, row));
+        }
+    }
+    points.values_mut().for_each(|lines| lines.sort());
+    points
+}
+
 #[test]
 #[ignore = "needs ../shared"]
 fn mdm_folders_import_as_the_matching_rows_of_their_tables() {
-    let keys = ["lot", "wafer", "die_x", "die_y", "family", "device", "temp_k"];
-    let all = [
-        &keys[..],
-        &["polarity", "w_um", "l_um", "multiplier", "sweep", "vgs", "vds", "vbs", "ids", "cgc"],
-    ]
-    .concat();
-    for (project, not_in_table) in [("ihp-sg13g2", 0), ("sky130", 1)] {
-        let pipeline = repository(&format!("pipelines/{project}.yaml"));
-        let found = imported(&Scratch::new(), &pipeline, &format!("{project}/mdm"));
-        let table = Table::read(shared(&format!("{project}/measurements.parquet")));
-        let devices = |table: &Table| -> BTreeSet<_> {
-            table.rows.iter().map(|row| cells(row, &keys)).collect()
-        };
-        let (ours, theirs) = (devices(&found), devices(&table));
-        assert_eq!(ours.difference(&theirs).count(), not_in_table, "{project}");
-        let points = |table: &Table| {
-            let in_both = |row: &&Record| {
-                [&ours, &theirs].iter().all(|devices| devices.contains(&cells(row, &keys)))
-            };
-            let mut points: Vec<_> =
-                table.rows.iter().filter(in_both).map(|row| cells(row, &all)).collect();
-            points.sort();
-            points
-        };
-        let (ours, theirs) = (points(&found), points(&table));
-        assert!(ours.len() > 10_000);
-        assert_eq!(ours.iter().zip(&theirs).find(|(ours, theirs)| ours != theirs), None);
-        assert_eq!(ours.len(), theirs.len());
+    // SKY130's table leaves out the array of 1680 devices.
+    let array = ["nfet_01v8,5290_9_D3,,idvd", "nfet_01v8,5290_9_D3,,idvg"];
+    for (project, count, not_in_table) in [("ihp-sg13g2", 43, &[][..]), ("sky130", 80, &array)] {
+        let (scratch, pipeline) =
+            (Scratch::new(), repository(&format!("pipelines/{project}.yaml")));
+        import(&scratch, &pipeline, &shared(&format!("{project}/mdm"))).with_status(0);
+        let ours = points(scratch.path("table.parquet"), |_| true);
+        let theirs = points(shared(&format!("{project}/measurements.parquet")), |key| {
+            ours.contains_key(key)
+        });
+        assert_eq!(
+            ours.keys().filter(|key| !theirs.contains_key(*key)).collect::<Vec<_>>(),
+            not_in_table
+        );
+        assert_eq!(theirs.len(), count);
+        theirs.iter().for_each(|(key, lines)| assert_eq!(&ours[key], lines, "{key}"));
     }
 }
 
