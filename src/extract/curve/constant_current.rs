@@ -58,8 +58,9 @@ pub fn constant_current(curve: &Curve, per_square: f64) -> Outcome<Estimate> {
     let margin = 5.0 * noise.noise_at(target);
     let first_below = y.iter().position(|&ids| ids < target - margin).unwrap_or(low).min(low);
     let crossed_before = y[first_below..low].iter().any(|&ids| ids > target + margin);
-    let unresolved = y[low] <= clear && step > 0.03;
-    let bent = (vt.value - straight).abs() > 0.012 || ends[1] - ends[0] > 7.0 && step > 0.06;
+    // Within the floor, or across three decades, the step itself is all that locates the crossing.
+    let unresolved = (y[low] <= clear || ends[1] - ends[0] > 7.0) && step > 0.0325;
+    let bent = (vt.value - straight).abs() > 0.012;
     Ok(Graded::ok(vt)
         .doubt_if(target < 10.0 * noise.noise_floor, TARGET_IN_NOISE)
         .doubt_if(target < 10.0 * noise.off_current, TARGET_NEAR_LEAKAGE)

@@ -24,9 +24,9 @@ reasons! {
 
 /// Smoothing, as multiples of the trace's natural reach.
 const RATIO_REACH: f64 = 10.0;
-const PEAK_REACH: f64 = 12.0;
+const PEAK_REACH: f64 = 12.4;
 /// Where the plateau is read, as Id over the current at the knee: at best, when doubtful, and at worst.
-const DEEPEST_PLATEAU: f64 = 3e-3;
+const DEEPEST_PLATEAU: f64 = 5e-3;
 const DOUBTFUL_PLATEAU: f64 = 0.05;
 const HOPELESS_PLATEAU: f64 = 0.2;
 
@@ -66,8 +66,8 @@ fn find_efficiency(curve: &Curve, work: &mut Workspace) -> Outcome<Efficiency> {
     let Workspace { trace, search, efficiency, log_variance, .. } = work;
     let (ids, step, noise) = (&trace.ids.values, trace.ids.step, &curve.screening);
     // Start well above the floor if there is room: its noise and its corner would enter the filter.
-    let clear = 300.0 * noise.noise_floor + 50.0 * noise.off_current;
-    let clear = clear.max(1e-4 * ids[trace.knee]).min(1e-3 * ids[trace.knee]);
+    let clear = 20.0 * noise.noise_floor + 50.0 * noise.off_current;
+    let clear = clear.max(2e-4 * ids[trace.knee]).min(1e-3 * ids[trace.knee]);
     let start = trace.last_rise_through(clear).max(trace.rise);
     if start >= trace.knee || ids[start] <= 0.0 {
         return Err(NO_PLATEAU);
@@ -84,7 +84,7 @@ fn find_efficiency(curve: &Curve, work: &mut Workspace) -> Outcome<Efficiency> {
 
     let half = falls_through(&efficiency[..end], top.index, 0.5 * largest.value);
     let ln_knee = sample(ln_ids, half.unwrap_or((end - 1) as f64));
-    let lowest = (60.0 * noise.noise_floor + 100.0 * noise.off_current).max(1.5 * ids[start]);
+    let lowest = (50.0 * noise.noise_floor + 100.0 * noise.off_current).max(1.5 * ids[start]);
     let mut ln_depth = ln(DEEPEST_PLATEAU).max(ln(lowest) - ln_knee);
     let drain = curve.bias.vds / curve.key.thermal_voltage();
     let charge_per_ampere = acm::weak_charge(drain) / libm::exp(ln_knee);
@@ -131,8 +131,8 @@ impl Band {
         let inside = (first..ids.len()).take_while(|&i| ln_ids[i] < self.centre + self.reach);
         let points = inside.map(|i| {
             let u = (ln_ids[i] - self.centre) / self.reach;
-            // Only points with more than 2 % noise lose weight.
-            let weight = (1.0 - u * u) * (1.0 - u * u) / (1.0 + 2500.0 * variances[i]);
+            // Only points with more than 5 % noise lose weight.
+            let weight = (1.0 - u * u) * (1.0 - u * u) / (1.0 + 400.0 * variances[i]);
             (i as f64, ln_ids[i] + charge_per_ampere * ids[i], weight)
         });
         let line = Line::fit(points.clone())?;

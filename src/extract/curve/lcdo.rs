@@ -59,27 +59,29 @@ fn choose_window(curve: &Curve, work: &mut Workspace) -> Outcome<Window> {
     let (available, shoulder) = (last as f64 - origin, ids.position(rise.shoulder) - origin);
     let least = (6.0 * work.trace.knee_width).max(2.0 * curve.bias.vds) / ids.step;
     let wanted = (START_IN_SHOULDERS * shoulder).max(least);
-    let start = wanted.min(0.5 * available).min(available - FEWEST_SAMPLES as f64 + 1.0);
+    // A long sweep has room to stay further from the knee.
+    let roomy = (available / LONGEST_WINDOW).min(9.0 * work.trace.knee_width / ids.step);
+    let start = wanted.max(roomy).min(0.5 * available).min(available - FEWEST_SAMPLES as f64 + 1.0);
     if start < 0.5 * wanted {
         return Err(NO_STRONG_INVERSION);
     }
     let first = (origin + start + 0.5) as usize;
-    let start = first as f64 - origin;
     let end_at = |length: f64| {
         ((origin + length * start + 0.5) as usize).max(first + FEWEST_SAMPLES - 1).min(last)
     };
     let (mut end, shortest) = (end_at(LONGEST_WINDOW), end_at(SHORTEST_WINDOW));
-    if end + 1 < first + FEWEST_SAMPLES || start <= 0.0 {
+    if end + 1 < first + FEWEST_SAMPLES || first as f64 <= origin {
         return Err(NO_STRONG_INVERSION);
     }
     // The longest window has the benefit of the doubt. Shorter ones would pass on their noise alone.
-    let mut allowance = 3.0;
+    let mut allowance: f64 = 3.0;
     loop {
         let window = extract(work, [first, end], origin, curve.bias.vds)?;
         let (intercept, drift) = (window.fit.intercept, window.drift);
         let departure = (intercept.value - rise.intercept.value).abs();
         let holds = drift.value.abs() <= LARGEST_DRIFT + allowance * drift.se
-            && departure <= LARGEST_DEPARTURE * work.trace.knee_width + allowance * intercept.se;
+            && departure
+                <= LARGEST_DEPARTURE * work.trace.knee_width + allowance.min(2.0) * intercept.se;
         if holds || end == shortest {
             return Ok(Graded::ok(window).doubt_if(!holds, NO_SINGLE_THETA));
         }
@@ -225,5 +227,29 @@ vectorised! {
         for ((weight, u), i) in weights.iter_mut().zip(offsets).zip(reciprocals) {
             *weight = i * i * (1.0 + c * u) * (dual[0] + u * (dual[1] + u * dual[2]));
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_papers_device_peaks_where_the_closed_form_says() {
+        let (gain, theta, intercept) = (114.17e-6 * 0.1, 0.2985, 1.5469);
+        let extremum = |k: f64| {
+            // The chord from 1 V of overdrive whose slope is K.
+            let top = (gain / (k * (1.0 + theta)) - 1.0) / theta;
+            let overdrives: Vec<f64> =
+                (0..=40).map(|i| 1.0 + (top - 1.0) * f64::from(i) / 40.0).collect();
+            let vgs: Vec<f64> = overdrives.iter().map(|v| v + intercept).collect();
+            let reciprocals: Vec<f64> =
+                overdrives.iter().map(|v| (1.0 + theta * v) / (gain * v)).collect();
+            chord_extremum(&vgs, &reciprocals, 1.0, &mut [0.0; 41]).unwrap()
+        };
+        let (first, second) = (extremum(4.0e-6), extremum(4.2e-6));
+        assert!((first.vgs - 3.8566).abs() < 1e-4 && (second.vgs - 3.7202).abs() < 1e-4);
+        assert!((first.y - first.ids / 4.0e-6f64.sqrt()).abs() < 1e-9);
+        assert!((pair_intercept(first, second) - intercept).abs() < 1e-6);
     }
 }

@@ -19,6 +19,8 @@ const BEND_REACH: f64 = 11.0;
 const GM_SLOPE_REACH: f64 = 8.5;
 /// The least smoothing of a tangent, as a fraction of its run to the axis.
 const BROAD_PEAK_REACH: f64 = 0.4;
+/// The run that `SLOPE_REACH` is set for, in knee widths.
+const USUAL_RUN: f64 = 8.0;
 /// The widest gate steps that resolve each peak, in knee widths.
 const SLOPE_STEP: f64 = 5.5;
 pub(super) const BEND_STEP: f64 = 3.5;
@@ -77,8 +79,8 @@ fn steepest_rise(
     // The peak lies under the steepest long chord, and a glitch further up cannot pose as it.
     let lag = ((samples - trace.knee) / 4).max(1);
     chord_rises(values, lag, chords);
-    let end = (argmax(chords) + lag + 3).min(samples);
-    let range = trace.rise.min(end - 1).saturating_sub(2)..end;
+    let end = (argmax(chords) + lag + lag / 2 + 3).min(samples);
+    let range = trace.rise.min(end - 1).saturating_sub(4)..end;
 
     let mut touch = |stencil: &'static Stencil| {
         search.differentiate(stencil, Order::First, signal, range.clone());
@@ -89,7 +91,9 @@ fn steepest_rise(
     let (mut stencil, mut peak, mut height) = touch(trace.stencil(SLOPE_REACH, samples));
     // A peak far above threshold is broad. More smoothing does not bias it, and the long lever
     // magnifies small steps in the data, such as a change of range.
-    let broad = Stencil::reaching(BROAD_PEAK_REACH * height / peak.height, samples);
+    let by_noise = SLOPE_REACH * trace.reach * step / (USUAL_RUN * trace.knee_width);
+    let broad =
+        Stencil::reaching(by_noise.clamp(BROAD_PEAK_REACH, 1.0) * height / peak.height, samples);
     if !peak.at_end() && broad.half_width() > stencil.half_width() {
         (stencil, peak, height) = touch(broad);
     }
@@ -115,7 +119,9 @@ fn steepest_rise(
     // Noise can make a peak on a slope that is still rising; the chord beyond it tells.
     let last = stencil.at(Order::Value, values, samples - 1);
     let chord_beyond = (last - height) / ((samples - 1) as f64 - peak.position);
-    let falls = !peak.at_end() && chord_beyond < slope.value - slope.se;
+    // Where zeros were left out up to the foot of the tangent, the first sample is not the sweep's end.
+    let at_corner = peak.index == 0 && curve.screening.zeros > 0 && run < 1.5;
+    let falls = (at_corner || !peak.at_end()) && chord_beyond < slope.value - slope.se;
     let rise = SteepestRise { intercept, slope: slope.scaled(1.0 / step), peak, shoulder };
     let doubt = trace.grade(curve, intercept, SLOPE_STEP).doubt;
     Ok(Graded::ok(rise).doubt_if(!falls, PEAK_AT_END).doubted(doubt))
@@ -123,10 +129,12 @@ fn steepest_rise(
 
 /// The peak of dgm/dVgs, and the stencil that it was found with.
 fn bend(curve: &Curve, work: &mut Workspace, reach: f64) -> Outcome<(&'static Stencil, Peak)> {
-    let shoulder = max_gm(curve, work)?.value.shoulder;
+    let SteepestRise { intercept, shoulder, .. } = max_gm(curve, work)?.value;
     let Workspace { trace, search, .. } = work;
+    let first = trace.ids.position(intercept.value - 4.0 * trace.knee_width) as usize;
     let last = trace.ids.position(shoulder + 2.0 * trace.knee_width) as usize;
-    let range = trace.rise.min(last).saturating_sub(3)..last.saturating_add(3).min(trace.samples());
+    let range = first.min(last).min(trace.samples() - 1).saturating_sub(2)
+        ..last.saturating_add(3).min(trace.samples());
     let stencil = trace.stencil(reach, trace.samples());
     let signal = [&trace.ids.values[..], &trace.variance];
     let peak = search.differentiate(stencil, Order::Second, signal, range.clone()).peak(range);

@@ -28,6 +28,7 @@ pub struct Trace {
     pub ids: Even,
     pub variance: Vec<f64>,
     pub ln_ids: Vec<f64>,
+    growths: Vec<f64>,
     /// From this sample up, the current stays clear of the noise floor.
     pub rise: usize,
     /// The sample where gm/Id has fallen to about half its largest value.
@@ -35,7 +36,7 @@ pub struct Trace {
     /// The scale of the curve's features, in volts: about n·φt.
     pub knee_width: f64,
     /// The reach of smoothing that balances bias against noise, in steps, but for a method's own factor.
-    reach: f64,
+    pub reach: f64,
 }
 
 impl Trace {
@@ -50,20 +51,25 @@ impl Trace {
         logarithms(ids, &mut self.ln_ids);
         self.rise = self.last_rise_through(10.0 * curve.screening.noise_floor);
 
-        let lag = ((NARROWEST_KNEE / step) as usize + 1).min(ids.len() - self.rise - 1);
-        let growths = || {
-            self.ln_ids[self.rise..]
-                .iter()
-                .zip(&self.ln_ids[self.rise + lag..])
-                .map(|(low, high)| high - low)
-        };
+        let lag = ((0.99 * NARROWEST_KNEE / step) as usize + 1).min(ids.len() - self.rise - 1);
+        sure_growths(
+            &ids[self.rise..],
+            &self.ln_ids[self.rise..],
+            lag,
+            curve.screening.noise_floor,
+            &mut self.growths,
+        );
         let thermal_limit = lag as f64 * step / curve.key.thermal_voltage();
-        let steepest = growths().fold(0.0, f64::max).min(thermal_limit);
-        let steep = growths().rposition(|growth| growth >= 0.5 * steepest);
+        let steepest = self.growths[argmax(&self.growths)].max(0.0).min(thermal_limit);
+        let steep = self.growths.iter().rposition(|&growth| growth >= 0.5 * steepest);
         let knee = (self.rise + steep.unwrap_or(0) + lag.div_ceil(2)).min(ids.len() - 1);
         self.knee = knee;
-        let span = step * ids.len() as f64;
-        self.knee_width = (lag as f64 * step / steepest).min(0.1 * span).max(NARROWEST_KNEE);
+        // Where the floor or the start of the sweep hides weak inversion, its slope is only a bound.
+        let widest = match ids[knee] > 8.0 * ids[self.rise] {
+            true => 0.1 * step * ids.len() as f64,
+            false => 1.5 * curve.key.thermal_voltage(),
+        };
+        self.knee_width = (lag as f64 * step / steepest).min(widest).max(NARROWEST_KNEE);
 
         // A quartic's bias grows as reach⁴, and a second derivative's variance as reach⁻⁵.
         let steps = self.knee_width / step;
@@ -154,6 +160,12 @@ vectorised! {
             let error = 0.5 * gate_in_steps * (after - before);
             *variance += dilution * error * error;
         }
+    }
+
+    /// The rise of ln Id over `lag` samples, less what the noise floor may have added.
+    fn sure_growths(ids: &[f64], ln_ids: &[f64], lag: usize, floor: f64, out: &mut Vec<f64>) {
+        let pairs = ids.iter().zip(ln_ids).zip(&ln_ids[lag..]);
+        fill(out, pairs.map(|((ids, low), high)| high - low - 3.0 * floor / (ids.abs() + 1e-150)));
     }
 
     fn lower_bounds(values: &[f64], variances: &[f64], out: &mut Vec<f64>) {

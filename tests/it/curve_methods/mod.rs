@@ -1,1 +1,10 @@
-//! Per-curve and per-device steps.
+//! The per-curve and per-device methods, and the screening.
+
+mod bench;
+mod closed_forms;
+mod devices;
+mod examples;
+mod measured;
+mod noise;
+mod properties;
+mod screening;

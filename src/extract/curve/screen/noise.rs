@@ -13,6 +13,8 @@ const LEAST_RELATIVE_NOISE: f64 = 1e-9;
 
 /// gm/Id, in 1/V, above which an error in Vgs shows.
 const STEEP: f64 = 3.0;
+/// Beyond this gate step, in volts, the knee itself looks like noise.
+const WIDEST_STEP: f64 = 0.0625;
 /// Volts.
 const USUAL_GATE_NOISE: f64 = 2.5e-4;
 
@@ -73,7 +75,7 @@ impl Roughness {
             .zip(self.logarithmic.array_windows());
         for ((x, y), [a, b, c]) in windows.skip(first.saturating_sub(1)) {
             let (rise, run) = (y[4] - y[2], x[4] - x[2]);
-            if rise > STEEP * y[3] * run {
+            if rise > STEEP * y[3] * run && run < 2.0 * WIDEST_STEP {
                 let sixth = (a - 2.0 * b + c) * (70.0f64 / 924.0).sqrt();
                 volts.push(sixth * y[3] * run / rise);
                 excess.push(sixth / (known.noise_relative + 0.4 * known.noise_floor / y[1]));
@@ -129,7 +131,12 @@ impl Roughness {
                 let gain = ((a + e) + 16.0 * (b + d) + 36.0 * c) / 70.0;
                 linear.abs().min(logarithmic.abs() / gain.sqrt())
             }));
-            noise(&self.scratch[0])
+            // A spike spoils most of so few differences, but a steady rise bounds the floor.
+            let bound = match y[off.start..] {
+                [a, b, c, ..] if a > 0.0 && b > 1.5 * a && c > 1.5 * b => b,
+                _ => f64::INFINITY,
+            };
+            noise(&self.scratch[0]).min(bound)
         };
         let floor = floor.min(2.0 * level).max(sign_flips(&y[off]));
 
@@ -172,6 +179,10 @@ vectorised! {
 
     fn variances(x: &[f64], y: &[f64], noise: &Screening, out: &mut Vec<f64>) {
         fill(out, y.iter().map(|&y| noise.variance_at(y)));
+        // A point that dropped out must not seem precise for being small.
+        for (variance, [before, _, after]) in out[1..].iter_mut().zip(y.array_windows()) {
+            *variance = variance.max(noise.variance_at(before.abs().min(after.abs())));
+        }
         if noise.noise_gate > 0.0 {
             for ((variance, [x0, _, x2]), [y0, _, y2]) in out[1..].iter_mut().zip(x.array_windows()).zip(y.array_windows()) {
                 let error = noise.noise_gate * (y2 - y0) / (x2 - x0);

@@ -101,19 +101,24 @@ fn deviation(
     smallest: f64,
 ) -> f64 {
     let (x, y) = (&*points.x, &*points.y);
-    let first = index.saturating_sub(NEIGHBOURS / 2).min(y.len() - NEIGHBOURS - 1);
-    let neighbours: [usize; NEIGHBOURS] =
-        std::array::from_fn(|i| first + i + usize::from(first + i >= index));
-    let offsets = neighbours.map(|i| (x[i] - x[index]) / (x[first + NEIGHBOURS] - x[first]));
     // The point's own noise is judged from the prediction and its neighbours, since its value is in doubt.
-    let beside = variances[index.saturating_sub(1)]
-        .min(variances[(index + 1).min(y.len() - 1)])
-        .min(variances[index]);
+    let beside = [index.saturating_sub(1), (index + 1).min(y.len() - 1)]
+        .map(|i| if i == index { f64::NAN } else { variances[i] });
     let mut predictions = [Prediction { value: f64::NAN, error: f64::INFINITY }; 2 * TERMS];
     for (logarithmic, predictions) in [false, true].into_iter().zip(predictions.chunks_mut(TERMS)) {
-        if logarithmic && neighbours.iter().any(|&i| y[i] <= 2.0 * noise.noise_floor) {
+        let first = index.saturating_sub(NEIGHBOURS / 2);
+        let in_floor = |i: usize| logarithmic && y[i] <= 2.0 * noise.noise_floor;
+        let first = (first..index)
+            .rfind(|&i| in_floor(i))
+            .map_or(first, |i| i + 1)
+            .min(y.len() - NEIGHBOURS - 1);
+        let neighbours: [usize; NEIGHBOURS] =
+            std::array::from_fn(|i| first + i + usize::from(first + i >= index));
+        // Just above the floor, only a neighbour below tells a spike from the floor itself.
+        if neighbours.into_iter().any(in_floor) || first == index && index > 0 {
             break;
         }
+        let offsets = neighbours.map(|i| (x[i] - x[index]) / (x[first + NEIGHBOURS] - x[first]));
         let mut residuals = neighbours.map(|i| if logarithmic { ln(y[i]) } else { y[i] });
         let weights =
             neighbours.map(|i| (if logarithmic { y[i] * y[i] } else { 1.0 }) / variances[i]);
@@ -135,7 +140,13 @@ fn deviation(
             let misfit = (chi_square / freedom * (1.0 + 4.0 / (freedom * freedom))).max(1.0);
             let value = if logarithmic { libm::exp(fitted) } else { fitted };
             let spread = if logarithmic { leverage * value * value } else { leverage };
-            let own = noise.variance_at(value).max(beside);
+            // Across decades, a polynomial in y is no better than the larger neighbour.
+            let least = if logarithmic {
+                beside[0].min(beside[1]) * 0.01
+            } else {
+                beside[0].max(beside[1])
+            };
+            let own = noise.variance_at(value).max(least);
             predictions[terms - 1] = Prediction { value, error: (misfit * (spread + own)).sqrt() };
         });
     }
