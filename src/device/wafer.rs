@@ -66,6 +66,7 @@ impl Wafer {
         &self.devices
     }
 
+    #[inline]
     pub fn curve(&self, subject: Subject) -> Curve<'_> {
         let device = &self.devices[subject.device as usize];
         let (head, points) = &device.curves[subject.curve as usize];

@@ -1,21 +1,22 @@
 //! The second half of a run: joins the wafers' results, runs the lot-level steps, and publishes.
 
 use std::fs;
-use std::path::Path;
+use std::path::PathBuf;
+use std::sync::mpsc;
 use std::time::Instant;
 
 use arrow_array::RecordBatch;
 use rayon::prelude::*;
 
 use super::folder::Folder;
+use super::stage::{Stage, StepFiles};
 use super::store::Store;
-use super::{Computed, Event, Observer, RunError, fingerprint, publish};
+use super::{Computed, Observer, RunError, fingerprint, publish};
 use crate::device::DEFAULT_TEMP_K;
 use crate::pipeline::{Pipeline, PlannedStep, QUALITY};
 use crate::steps::{LotContext, LotInput, LotOutput, Work};
 use crate::tables::{
-    FORMAT_VERSION, Format, MANIFEST_FILE, Manifest, StepRecord, StoredTable, TableError,
-    TableRecord, TableWriter, write_atomically,
+    FORMAT_VERSION, Format, MANIFEST_FILE, Manifest, StoredTable, write_atomically,
 };
 
 pub struct Assembly<'a> {
@@ -52,12 +53,26 @@ impl Assembly<'_> {
                 format!("{count} devices have no `temp_k`; the methods used {DEFAULT_TEMP_K} K");
             manifest.notes.push(note);
         }
-        let clock = Instant::now();
-        self.join_wafers(&computed, &staged, &mut manifest)?;
-        manifest.seconds.insert("write".into(), clock.elapsed().as_secs_f64());
-        let clock = Instant::now();
-        self.run_lot_steps(&staged, &mut manifest)?;
-        manifest.seconds.insert("lot".into(), clock.elapsed().as_secs_f64());
+        // The wait for the disk has a thread of its own, so that it overlaps the writing of other tables.
+        std::thread::scope(|threads| {
+            let (written, to_sync) = mpsc::channel::<PathBuf>();
+            let syncing = threads.spawn(|| {
+                to_sync.into_iter().try_for_each(|path| {
+                    let file = fs::File::options().append(true).open(&path);
+                    file.and_then(|file| file.sync_all()).map_err(RunError::at("write", &path))
+                })
+            });
+            let stage =
+                Stage { dir: &staged, format: self.format, observer: self.observer, written };
+            let clock = Instant::now();
+            self.join_wafers(&computed, &stage, &mut manifest)?;
+            manifest.seconds.insert("write".into(), clock.elapsed().as_secs_f64());
+            let clock = Instant::now();
+            self.run_lot_steps(&stage, &mut manifest)?;
+            manifest.seconds.insert("lot".into(), clock.elapsed().as_secs_f64());
+            drop(stage);
+            syncing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        })?;
 
         manifest.wafers = computed.wafers.into_iter().map(|(key, _)| key).collect();
         manifest.inputs = computed.inputs;
@@ -74,7 +89,7 @@ impl Assembly<'_> {
     fn join_wafers(
         &self,
         computed: &Computed,
-        staged: &Path,
+        stage: &Stage,
         manifest: &mut Manifest,
     ) -> Result<(), RunError> {
         let steps = self
@@ -83,9 +98,9 @@ impl Assembly<'_> {
             .par_iter()
             .zip(fingerprint::steps(self.pipeline))
             .zip(&computed.effort);
-        let joined = steps.filter(|((step, _), _)| step.runs_on_each_wafer()).map(
+        let joined = steps.with_max_len(1).filter(|((step, _), _)| step.runs_on_each_wafer()).map(
             |((step, print), effort)| {
-                let (mut files, mut matched) = (StepFiles::new(step, staged, self.format), false);
+                let (mut files, mut matched) = (StepFiles::new(step, stage), false);
                 for (key, wafer) in &computed.wafers {
                     let result = self
                         .store
@@ -102,7 +117,7 @@ impl Assembly<'_> {
                 }
                 (files.record.wafers_computed, files.record.wafers_reused) =
                     (effort.computed, effort.reused);
-                Ok((files.finish(effort.seconds, self.observer)?, matched))
+                Ok((files.finish(effort.seconds)?, matched))
             },
         );
         let (records, matched): (_, Vec<bool>) =
@@ -119,13 +134,13 @@ impl Assembly<'_> {
     }
 
     /// One at a time, so that their memory does not add up.
-    fn run_lot_steps(&self, staged: &Path, manifest: &mut Manifest) -> Result<(), RunError> {
+    fn run_lot_steps(&self, stage: &Stage, manifest: &mut Manifest) -> Result<(), RunError> {
         for step in &self.pipeline.steps {
             let Work::Lot(work) = &step.work else { continue };
             let input = |&(_, index): &(&str, usize)| {
                 let PlannedStep { id, entry, .. } = &self.pipeline.steps[index];
                 let record = manifest.tables().find(|table| table.name == *id)?;
-                let table = StoredTable::new(staged, record);
+                let table = StoredTable::new(stage.dir, record);
                 Some(LotInput { id, uses: entry.name, spec: entry.tables.first()?, table })
             };
             let quality = manifest.tables().find(|table| table.name.eq_ignore_ascii_case(QUALITY));
@@ -134,77 +149,16 @@ impl Assembly<'_> {
             let context = LotContext {
                 select: &step.select,
                 inputs: step.needs.iter().filter_map(input).collect(),
-                quality: StoredTable::new(staged, quality),
+                quality: StoredTable::new(stage.dir, quality),
             };
-            let mut output =
-                LotFiles { files: StepFiles::new(step, staged, self.format), manifest };
+            let mut output = LotFiles { files: StepFiles::new(step, stage), manifest };
             let clock = Instant::now();
             work.run(&context, &mut output)
                 .map_err(|problem| RunError::Failed(format!("step `{}`: {problem}", step.id)))?;
-            let record = output.files.finish(clock.elapsed().as_secs_f64(), self.observer)?;
+            let record = output.files.finish(clock.elapsed().as_secs_f64())?;
             manifest.steps.push(record);
         }
         Ok(())
-    }
-}
-
-/// One step's tables while they are written. A file is opened by its first batch, which has the schema.
-struct StepFiles<'a> {
-    step: &'a PlannedStep,
-    dir: &'a Path,
-    format: Format,
-    writers: Vec<Option<TableWriter>>,
-    record: StepRecord,
-}
-
-impl<'a> StepFiles<'a> {
-    fn new(step: &'a PlannedStep, dir: &'a Path, format: Format) -> Self {
-        let record = StepRecord {
-            id: step.id.clone(),
-            uses: step.entry.name.to_owned(),
-            ..StepRecord::default()
-        };
-        let writers = step.entry.tables.iter().map(|_| None).collect();
-        Self { step, dir, format, writers, record }
-    }
-
-    fn append(&mut self, table: usize, batch: &RecordBatch) -> Result<(), TableError> {
-        if table == 0 {
-            self.record.rows.add(batch);
-        }
-        let writer = match &mut self.writers[table] {
-            Some(writer) => writer,
-            unopened => {
-                let name = self.step.entry.tables[table].stem(&self.step.id);
-                unopened.insert(TableWriter::create(
-                    self.dir,
-                    &name,
-                    self.format,
-                    batch.schema_ref(),
-                )?)
-            }
-        };
-        writer.write(batch)
-    }
-
-    fn finish(mut self, seconds: f64, observer: Observer) -> Result<StepRecord, TableError> {
-        for (writer, spec) in self.writers.into_iter().zip(&self.step.entry.tables) {
-            let name = spec.stem(&self.step.id);
-            let writer = writer.map_or_else(
-                || TableWriter::create(self.dir, &name, self.format, &spec.schema()),
-                Ok,
-            )?;
-            let (rows, keys) = (writer.rows, spec.key_names());
-            self.record.tables.push(TableRecord {
-                name,
-                scope: spec.scope,
-                keys,
-                rows,
-                files: writer.finish()?,
-            });
-        }
-        observer(Event::StepDone { step: &self.step.id, rows: self.record.rows.total(), seconds });
-        Ok(StepRecord { seconds, ..self.record })
     }
 }
 
@@ -219,10 +173,10 @@ impl LotOutput for LotFiles<'_> {
     }
 
     fn fail_gate(&mut self, why: String) {
-        self.manifest.failed_gates.push(format!("step `{}`: {why}", self.files.step.id));
+        self.manifest.failed_gates.push(format!("step `{}`: {why}", self.files.record.id));
     }
 
     fn note(&mut self, note: String) {
-        self.manifest.notes.push(format!("step `{}`: {note}", self.files.step.id));
+        self.manifest.notes.push(format!("step `{}`: {note}", self.files.record.id));
     }
 }

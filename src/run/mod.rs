@@ -12,6 +12,7 @@ mod inventory;
 mod publish;
 mod shard;
 pub mod slurm;
+mod stage;
 mod store;
 mod wafer;
 

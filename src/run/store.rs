@@ -1,9 +1,10 @@
 //! Results by wafer and step, on disk: the cache, and the way that shards hand over their work.
 //!
-//! An entry is a series of length-prefixed parts and a checksum. It appears by rename and is never
-//! synced: one that a crash or anything else damaged fails its checksum, and counts as absent.
+//! An entry is a series of parts, each followed by its length, and a checksum. It appears by rename and
+//! is never synced: one that a crash or anything else damaged fails its checksum, and counts as absent.
 
 use std::collections::HashSet;
+use std::error::Error;
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
@@ -33,6 +34,41 @@ pub struct StepResult {
     pub tables: Vec<WaferTable>,
 }
 
+/// An entry while it is written.
+struct Draft {
+    file: BufWriter<File>,
+    checksum: Xxh3,
+    part_length: usize,
+}
+
+impl Draft {
+    fn part(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.write_all(bytes)?;
+        self.end_part()
+    }
+
+    fn end_part(&mut self) -> io::Result<()> {
+        let length = self.part_length;
+        self.write_all(&[0; ALIGNMENT][..length.next_multiple_of(ALIGNMENT) - length])?;
+        self.write_all(&(length as u128).to_le_bytes())?;
+        self.part_length = 0;
+        Ok(())
+    }
+}
+
+impl Write for Draft {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let written = self.file.write(bytes)?;
+        self.checksum.update(&bytes[..written]);
+        self.part_length += written;
+        Ok(written)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.file.flush()
+    }
+}
+
 pub struct Store {
     dir: PathBuf,
     drafts: PathBuf,
@@ -51,27 +87,24 @@ impl Store {
         Self { dir, drafts: PathBuf::new(), reuse: true, used: Mutex::default() }
     }
 
-    pub fn keep(&self, key: &str) {
+    fn keep(&self, key: &str) {
         self.used.lock().unwrap_or_else(PoisonError::into_inner).insert(key.to_owned());
     }
 
-    fn put(&self, key: &str, parts: &[Vec<u8>]) -> Result<(), RunError> {
-        let (draft, path) = (self.drafts.join(key), self.dir.join(key));
-        let write = || -> io::Result<()> {
-            let (mut file, mut checksum) = (BufWriter::new(File::create(&draft)?), Xxh3::new());
-            checksum.update(key.as_bytes());
-            for part in parts {
-                let padding = part.len().next_multiple_of(ALIGNMENT) - part.len();
-                for bytes in
-                    [&(part.len() as u128).to_le_bytes(), &part[..], &[0; ALIGNMENT][..padding]]
-                {
-                    checksum.update(bytes);
-                    file.write_all(bytes)?;
-                }
-            }
-            file.write_all(&checksum.digest128().to_le_bytes())?;
-            file.flush()?;
-            fs::rename(&draft, &path)
+    fn put(
+        &self,
+        key: &str,
+        fill: impl FnOnce(&mut Draft) -> Result<(), Box<dyn Error>>,
+    ) -> Result<(), RunError> {
+        let (temporary, path) = (self.drafts.join(key), self.dir.join(key));
+        let write = || -> Result<(), Box<dyn Error>> {
+            let file = BufWriter::with_capacity(1 << 16, File::create(&temporary)?);
+            let mut draft = Draft { file, checksum: Xxh3::new(), part_length: 0 };
+            draft.checksum.update(key.as_bytes());
+            fill(&mut draft)?;
+            draft.file.write_all(&draft.checksum.digest128().to_le_bytes())?;
+            draft.flush()?;
+            Ok(fs::rename(&temporary, &path)?)
         };
         self.keep(key);
         write().map_err(RunError::at("write", &path))
@@ -86,13 +119,12 @@ impl Store {
         if checksum.digest128().to_le_bytes() != *stated {
             return None;
         }
-        let (mut parts, mut at) = (Vec::new(), 0);
-        while let Some((length, rest)) = body.get(at..)?.split_first_chunk::<ALIGNMENT>() {
-            let length = usize::try_from(u128::from_le_bytes(*length))
-                .ok()
-                .filter(|&length| length <= rest.len())?;
-            parts.push(bytes.slice_with_length(at + ALIGNMENT, length));
-            at += ALIGNMENT + length.next_multiple_of(ALIGNMENT);
+        let (mut parts, mut rest) = (Vec::new(), body);
+        while let Some((before, length)) = rest.split_last_chunk::<ALIGNMENT>() {
+            let length = usize::try_from(u128::from_le_bytes(*length)).ok()?;
+            rest =
+                &before[..before.len().checked_sub(length.checked_next_multiple_of(ALIGNMENT)?)?];
+            parts.insert(0, bytes.slice_with_length(rest.len(), length));
         }
         self.keep(key);
         Some(parts)
@@ -103,7 +135,7 @@ impl Store {
     }
 
     pub fn put_record(&self, key: &str, record: &impl Serialize) -> Result<(), RunError> {
-        self.put(key, &[serde_json::to_vec(record).map_err(RunError::at("write", &self.dir))?])
+        self.put(key, |draft| Ok(draft.part(&serde_json::to_vec(record)?)?))
     }
 
     pub fn record<T: DeserializeOwned>(&self, key: &str) -> Option<T> {
@@ -111,19 +143,19 @@ impl Store {
     }
 
     pub fn put_result(&self, key: &str, result: &StepResult) -> Result<(), RunError> {
-        let mut parts = vec![vec![u8::from(result.matched)]];
-        for WaferTable { batch, subjects } in &result.tables {
-            let encode = || {
-                let bytes = Vec::with_capacity(batch.get_array_memory_size() + 8192);
-                let mut writer = StreamWriter::try_new(bytes, batch.schema_ref())?;
+        self.put(key, |draft| {
+            draft.part(&[u8::from(result.matched)])?;
+            for WaferTable { batch, subjects } in &result.tables {
+                let mut writer = StreamWriter::try_new(&mut *draft, batch.schema_ref())?;
                 writer.write(batch)?;
-                writer.into_inner()
-            };
-            parts.push(encode().map_err(RunError::at("write", &self.dir))?);
-            let numbers = subjects.iter().flat_map(|subject| [subject.device, subject.curve]);
-            parts.push(numbers.flat_map(u32::to_le_bytes).collect());
-        }
-        self.put(key, &parts)
+                writer.into_inner()?.end_part()?;
+                let numbers = subjects
+                    .iter()
+                    .map(|subject| [subject.device, subject.curve].map(u32::to_le_bytes));
+                draft.part(numbers.collect::<Vec<_>>().as_flattened().as_flattened())?;
+            }
+            Ok(())
+        })
     }
 
     pub fn result(&self, key: &str) -> Option<StepResult> {

@@ -10,7 +10,7 @@ use crate::device::Wafer;
 use crate::pipeline::{Pipeline, PlannedStep};
 use crate::steps::curve::run_together;
 use crate::steps::{Context, Entry, Needed, Work};
-use crate::tables::Rows;
+use crate::tables::{KeyColumns, Rows};
 
 /// Is given each step's index and result as soon as there is one.
 pub type Save<'a> = &'a (dyn Fn(usize, &StepResult) -> Result<(), RunError> + Sync);
@@ -23,8 +23,9 @@ pub fn run_steps(
     save: Save,
 ) -> Result<Vec<Option<f64>>, RunError> {
     let mut seconds = vec![None; results.len()];
+    let keys = KeyColumns::new(wafer);
     let conclude = |index: usize, rows: Vec<Rows>, spent: f64| {
-        let result = finish(&pipeline.steps[index], rows, wafer)?;
+        let result = finish(&pipeline.steps[index], rows, &keys)?;
         save(index, &result)?;
         Ok::<_, RunError>((index, result, spent))
     };
@@ -82,7 +83,8 @@ fn context<'a>(
     Some(Context { wafer, select: &step.select, families: &pipeline.families, needs })
 }
 
-fn finish(step: &PlannedStep, rows: Vec<Rows>, wafer: &Wafer) -> Result<StepResult, RunError> {
+fn finish(step: &PlannedStep, rows: Vec<Rows>, keys: &KeyColumns) -> Result<StepResult, RunError> {
+    let wafer = keys.wafer;
     debug_assert_eq!(rows.len(), step.entry.tables.len(), "tables of `{}`", step.entry.name);
     if cfg!(debug_assertions) {
         let listed = [step.entry.reasons(), Entry::common_reasons()].concat();
@@ -90,7 +92,7 @@ fn finish(step: &PlannedStep, rows: Vec<Rows>, wafer: &Wafer) -> Result<StepResu
         assert_eq!(unlisted, None, "a reason that `{}` does not list", step.entry.name);
     }
     let tables =
-        rows.into_iter().zip(&step.entry.tables).map(|(rows, spec)| rows.finish(spec, wafer));
+        rows.into_iter().zip(&step.entry.tables).map(|(rows, spec)| rows.finish(spec, keys));
     let tables = tables.collect::<Result<_, _>>().map_err(|error| {
         RunError::Failed(format!("step `{}` on {}: {error}", step.id, wafer.key))
     })?;

@@ -61,8 +61,10 @@ pub fn die_rows(batch: &RecordBatch) -> Vec<Range<usize>> {
 /// By row, the keys that [`RowKey`] has no field for. Each distinct set is written out once.
 fn details(batch: &RecordBatch, keys: &[String]) -> impl FnMut(usize) -> Option<Rc<str>> {
     let further = keys.iter().filter(|key| !RowKey::NAMES.contains(&key.as_str()));
-    let further: Vec<_> = further.filter_map(|key| Some((key, batch.column_by_name(key)?))).collect();
-    let readers: Vec<_> = further.iter().map(|(key, _)| (texts(batch, key), floats(batch, key))).collect();
+    let further: Vec<_> =
+        further.filter_map(|key| Some((key, batch.column_by_name(key)?))).collect();
+    let readers: Vec<_> =
+        further.iter().map(|(key, _)| (texts(batch, key), floats(batch, key))).collect();
     let (mut written, mut cells) = (HashMap::new(), Vec::new());
     move |row| {
         let given = || further.iter().filter(|(_, column)| column.is_valid(row));

@@ -118,7 +118,11 @@ pub fn parameter_columns(table: &StoredTable) -> Result<Vec<String>, String> {
     let schema = table.schema().map_err(|error| error.to_string())?;
     let fields = schema.fields().iter().filter(|field| field.data_type() == &DataType::Float64);
     let names = fields.map(|field| field.name().clone());
-    Ok(names.filter(|name| !table.record.keys.contains(name) && !name.ends_with("_se") && !is_setting(name)).collect())
+    Ok(names
+        .filter(|name| {
+            !table.record.keys.contains(name) && !name.ends_with("_se") && !is_setting(name)
+        })
+        .collect())
 }
 
 fn spill_error(error: io::Error) -> String {

@@ -83,7 +83,8 @@ impl Sites {
         let mut met: HashMap<Identity<&str>, u32> = HashMap::new();
         let number = |key: &'a RowKey| {
             let values = [key.w_um, key.l_um, key.temp_k, key.vds, key.vbs];
-            let exact = (key.family, key.detail.as_deref().unwrap_or_default(), key.polarity, bits(values));
+            let exact =
+                (key.family, key.detail.as_deref().unwrap_or_default(), key.polarity, bits(values));
             *met.entry(exact).or_insert_with(|| self.number(key, values))
         };
         keys.map(number).collect()
@@ -98,10 +99,11 @@ impl Sites {
             }
         }
         let detail = key.detail.as_deref().map(str::to_owned);
-let identity = (key.family.to_owned(), detail.clone().unwrap_or_default(), key.polarity, bits(values));
+        let identity =
+            (key.family.to_owned(), detail.clone().unwrap_or_default(), key.polarity, bits(values));
         *self.numbers.entry(identity).or_insert_with(|| {
             let [w_um, l_um, temp_k, vds, vbs] = values;
-            
+
             let (family, polarity) = (key.family.to_owned(), key.polarity);
             self.all.push(Site { family, polarity, w_um, l_um, temp_k, vds, vbs, detail });
             self.all.len() as u32 - 1

@@ -1,9 +1,10 @@
 //! The key columns of each scope, filled from the wafer.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use arrow_array::builder::StringBuilder;
-use arrow_array::{ArrayRef, Float64Array, Int32Array};
+use arrow_array::builder::{PrimitiveBuilder, StringBuilder};
+use arrow_array::types::{Float64Type, Int32Type};
+use arrow_array::{ArrayRef, ArrowPrimitiveType};
 
 use super::{Column, Kind, Scope, unit, unitless};
 use crate::device::{Curve, Subject, Sweep, Wafer, WaferKey};
@@ -71,23 +72,69 @@ pub fn columns(scope: Scope) -> Vec<Column> {
     keys(scope).map(column).collect()
 }
 
-pub fn arrays(scope: Scope, wafer: &Wafer, subjects: &[Subject]) -> Vec<ArrayRef> {
-    if scope == Scope::Lot {
-        return Vec::new();
+/// Makes a wafer's key columns. Tables with the same rows, as most per-curve ones are, share them.
+pub struct KeyColumns<'a> {
+    pub wafer: &'a Wafer,
+    made: Mutex<Vec<Arc<Shared>>>,
+}
+
+struct Shared {
+    scope: Scope,
+    subjects: Vec<Subject>,
+    arrays: OnceLock<Vec<ArrayRef>>,
+}
+
+impl<'a> KeyColumns<'a> {
+    pub fn new(wafer: &'a Wafer) -> Self {
+        Self { wafer, made: Mutex::default() }
     }
-    let curves: Vec<Curve> = subjects.iter().map(|&at| wafer.curve(at)).collect();
-    let array = |Key(_, _, source): &Key| -> ArrayRef {
+
+    pub(super) fn arrays(&self, scope: Scope, subjects: &[Subject]) -> Vec<ArrayRef> {
+        let mut made = self.made.lock().unwrap_or_else(PoisonError::into_inner);
+        let found = made.iter().find(|shared| shared.scope == scope && shared.subjects == subjects);
+        let shared = found.cloned().unwrap_or_else(|| {
+            let new = Shared { scope, subjects: subjects.to_vec(), arrays: OnceLock::new() };
+            made.push_mut(Arc::new(new)).clone()
+        });
+        drop(made);
+        shared
+            .arrays
+            .get_or_init(|| keys(scope).map(|key| self.array(key, subjects)).collect())
+            .clone()
+    }
+
+    fn array(&self, Key(_, _, source): &Key, subjects: &[Subject]) -> ArrayRef {
+        // Further tables have many rows in a row about one subject.
+        let runs =
+            subjects.chunk_by(|a, b| a == b).map(|run| (self.wafer.curve(run[0]), run.len()));
         match source {
             Source::Text(get) => {
-                let mut texts = StringBuilder::with_capacity(curves.len(), 8 * curves.len());
-                for curve in &curves {
-                    texts.append_option(get(&wafer.key, curve));
+                let mut texts = StringBuilder::with_capacity(subjects.len(), 8 * subjects.len());
+                for (curve, count) in runs {
+                    let text = get(&self.wafer.key, &curve);
+                    (0..count).for_each(|_| texts.append_option(text));
                 }
                 Arc::new(texts.finish())
             }
-            Source::Coordinate(get) => Arc::new(curves.iter().map(get).collect::<Int32Array>()),
-            Source::Float(_, get) => Arc::new(curves.iter().map(get).collect::<Float64Array>()),
+            Source::Coordinate(get) => repeated::<Int32Type>(
+                runs.map(|(curve, count)| (get(&curve), count)),
+                subjects.len(),
+            ),
+            Source::Float(_, get) => repeated::<Float64Type>(
+                runs.map(|(curve, count)| (get(&curve), count)),
+                subjects.len(),
+            ),
         }
-    };
-    keys(scope).map(array).collect()
+    }
+}
+
+fn repeated<T: ArrowPrimitiveType>(
+    runs: impl Iterator<Item = (Option<T::Native>, usize)>,
+    rows: usize,
+) -> ArrayRef {
+    let mut numbers = PrimitiveBuilder::<T>::with_capacity(rows);
+    for (number, count) in runs {
+        (0..count).for_each(|_| numbers.append_option(number));
+    }
+    Arc::new(numbers.finish())
 }

@@ -11,6 +11,7 @@ mod view;
 mod write;
 
 pub use column::{Column, Kind, Scope, TableSpec, Unit, signed, unit, unitless};
+pub use keys::KeyColumns;
 pub use manifest::{
     FORMAT_VERSION, InputRecord, MANIFEST_FILE, Manifest, StatusCounts, StepRecord, TableRecord,
     Unreadable,

@@ -8,7 +8,7 @@ use arrow_array::{
 use arrow_buffer::{BooleanBuffer, NullBuffer};
 use arrow_schema::ArrowError;
 
-use super::{Cells, Column, Kind, Row, TableSpec, keys};
+use super::{Cells, Column, KeyColumns, Kind, Row, TableSpec};
 use crate::device::{Graded, Outcome, Reason, Status, Subject, Wafer};
 
 /// The last guard: a method's NaN never reaches a table as a result.
@@ -110,12 +110,12 @@ impl Rows {
     }
 
     /// Adds the key columns, and gives p-channel values their measured sign.
-    pub fn finish(self, spec: &TableSpec, wafer: &Wafer) -> Result<WaferTable, ArrowError> {
-        let mut arrays = keys::arrays(spec.scope, wafer, &self.subjects);
+    pub fn finish(self, spec: &TableSpec, keys: &KeyColumns) -> Result<WaferTable, ArrowError> {
+        let mut arrays = keys.arrays(spec.scope, &self.subjects);
         for (mut cells, column) in self.cells.into_iter().zip(&spec.own) {
             if let (Cells::Float(values), true) = (&mut cells, column.unit.signed) {
                 for (value, subject) in values.iter_mut().zip(&self.subjects) {
-                    if let Some(device) = wafer.devices().get(subject.device as usize) {
+                    if let Some(device) = keys.wafer.devices().get(subject.device as usize) {
                         *value = device.key.polarity.mirror(*value);
                     }
                 }
@@ -136,7 +136,7 @@ impl Rows {
 
     /// Finishes a table of `Scope::Lot`, whose rows have `Subject::default()`.
     pub fn finish_lot(self, spec: &TableSpec) -> Result<RecordBatch, ArrowError> {
-        Ok(self.finish(spec, &Wafer::default())?.batch)
+        Ok(self.finish(spec, &KeyColumns::new(&Wafer::default()))?.batch)
     }
 }
 

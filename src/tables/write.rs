@@ -52,7 +52,9 @@ impl Encoder {
     fn create(format: Format, path: &Path, schema: &SchemaRef) -> Result<Self, Box<dyn Error>> {
         let file = File::create(path)?;
         Ok(match format {
-            Format::Arrow => Self::Arrow(FileWriter::try_new_buffered(file, schema)?),
+            Format::Arrow => {
+                Self::Arrow(FileWriter::try_new(BufWriter::with_capacity(1 << 18, file), schema)?)
+            }
             Format::Csv => Self::Csv(CsvWriter::new(file, schema)?),
             Format::Parquet => {
                 // A row group is held in memory until it is full.
@@ -72,14 +74,13 @@ impl Encoder {
         }
     }
 
-    /// Returns the file's size, once it is on the disk.
+    /// Returns the file's size.
     fn finish(self) -> Result<u64, Box<dyn Error>> {
         let file = match self {
             Self::Arrow(writer) => writer.into_inner()?.into_inner()?,
             Self::Parquet(writer) => writer.into_inner()?,
             Self::Csv(writer) => writer.finish()?,
         };
-        file.sync_all()?;
         Ok(file.metadata()?.len())
     }
 }

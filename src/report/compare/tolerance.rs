@@ -57,7 +57,7 @@ impl Tolerance {
             "%" | "mV/V" | "mV/dec" | "ohm*um" => (1e-2, 1e-4),
             "1" | "1/V" | "dec" => (1e-5, 1e-4),
             "A" => (1e-15, 1e-4),
-_ => (0.0, 1e-4),
+            _ => (0.0, 1e-4),
         };
         Self { absolute, relative: relative + if column.ends_with("_se") { 1e-2 } else { 0.0 } }
     }

@@ -40,8 +40,10 @@ impl Attention {
                 let key = (parameter.step.clone(), alike[0].grade);
                 let counts = by_reason.entry(key).or_insert_with(|| vec![0; dies.count()]);
                 // What befalls a structure on many dies is about the method or the layout, not about one die.
-                let same_status = troubled.iter().filter(|row| row.status == alike[0].status).count();
-let singles_out = usize::from(same_status <= (rows.len() / 10).max(1) && dies.count() > 2);
+                let same_status =
+                    troubled.iter().filter(|row| row.status == alike[0].status).count();
+                let singles_out =
+                    usize::from(same_status <= (rows.len() / 10).max(1) && dies.count() > 2);
                 for row in alike {
                     let die = dies.index(row.die);
                     counts[die] += 1;
@@ -51,7 +53,8 @@ let singles_out = usize::from(same_status <= (rows.len() / 10).max(1) && dies.co
         }
         for table in lot_tables::of_steps(results, "limits", ".dies") {
             lot_tables::each_die(&table, dies, |die, batch, rows| {
-                let count = |name| Cell::named(batch, name, rows.start).number().unwrap_or(0.0) as usize;
+                let count =
+                    |name| Cell::named(batch, name, rows.start).number().unwrap_or(0.0) as usize;
                 findings[die][0] += count("out_of_spec");
                 findings[die][1] += count("outliers");
                 findings[die][2] = findings[die][2].max(count("failed"));

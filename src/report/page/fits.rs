@@ -130,7 +130,8 @@ impl Pool {
 
 /// Packs a long column of measurements of like magnitude. Settings, which repeat, stay exact.
 fn shrink(cells: &str) -> Value {
-let cells: Vec<Value> = serde_json::from_str(&format!("[{}]", cells.trim_end_matches(','))).unwrap_or_default();
+    let cells: Vec<Value> =
+        serde_json::from_str(&format!("[{}]", cells.trim_end_matches(','))).unwrap_or_default();
     let values: Vec<f64> = cells.iter().map(|cell| cell.as_f64().unwrap_or(f64::NAN)).collect();
     let mut sizes: Vec<f64> =
         values.iter().map(|value| value.abs()).filter(|size| size.is_finite()).collect();

@@ -16,7 +16,9 @@ const MOST_STRUCTURES: usize = 64;
 fn queue(steps: &[Vec<Parameter>]) -> Vec<&Parameter> {
     let mut queue = Vec::new();
     for (step, parameters) in steps.iter().enumerate() {
-        for alike in parameters.chunk_by(|a, b| (&a.column, &a.site.family) == (&b.column, &b.site.family)) {
+        for alike in
+            parameters.chunk_by(|a, b| (&a.column, &a.site.family) == (&b.column, &b.site.family))
+        {
             let mut sites: Vec<&Parameter> = alike.iter().filter(|one| !one.never_given).collect();
             // Sites are sorted by width, and then by length: the widest and shortest are to go first.
             let width = |one: &Parameter| one.site.w_um.unwrap_or(0.0);
@@ -32,7 +34,12 @@ fn queue(steps: &[Vec<Parameter>]) -> Vec<&Parameter> {
 }
 
 /// Packs parameters until `budget` is spent.
-pub fn pack(samples: &Samples, dies: &Dies, steps: &[Vec<Parameter>], mut budget: usize) -> Result<Value, String> {
+pub fn pack(
+    samples: &Samples,
+    dies: &Dies,
+    steps: &[Vec<Parameter>],
+    mut budget: usize,
+) -> Result<Value, String> {
     let queue = queue(steps);
     // Columns of one site share their grades, so each distinct text is stored once.
     let mut grades: BTreeMap<String, usize> = BTreeMap::new();

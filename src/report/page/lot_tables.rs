@@ -37,7 +37,9 @@ pub fn each_die(
     each_batch(table, |batch| {
         for rows in die_rows(batch) {
             let first = batch.slice(rows.start, 1);
-            if let Some(die) = dies.of_row(&RowKey::all(&first, &["lot", "wafer"].map(String::from))[0]) {
+            if let Some(die) =
+                dies.of_row(&RowKey::all(&first, &["lot", "wafer"].map(String::from))[0])
+            {
                 visit(die, batch, rows);
             }
         }
@@ -118,7 +120,8 @@ fn worst_flags(table: &StoredTable, dies: &Dies, ranked: &[usize]) -> Result<Vec
     each_die(table, dies, |die, batch, rows| {
         let Some(flags) = kept.get_mut(&die) else { return };
         let gravity = |row| {
-            let beyond_limit = matches!(Cell::named(batch, "out_of_spec", row), Cell::Text("below" | "above"));
+            let beyond_limit =
+                matches!(Cell::named(batch, "out_of_spec", row), Cell::Text("below" | "above"));
             let z = Cell::named(batch, "robust_z", row).number().unwrap_or(0.0).abs();
             f64::from(beyond_limit) + z / (1.0 + z)
         };
