@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::{Component, Path};
 
+use encoding_rs::Encoding;
 use regex::Regex;
 
 use super::field::Field;
@@ -17,6 +18,8 @@ pub struct Rules {
     pub options: InputOptions,
     pub exclude: Option<Regex>,
     pub devices: Devices,
+    /// For text that is not Unicode.
+    pub code_page: Option<&'static Encoding>,
     pattern: Option<Regex>,
     pub defaults: Facts,
 }
@@ -40,10 +43,13 @@ impl Rules {
             let cell = value.as_str().map(Cell::text).or(value.as_f64().map(Cell::number));
             defaults.set(field, cell.unwrap_or_default());
         }
+        let code_page = options.code_page().map_err(wrong)?;
+        let devices = options.devices.as_deref().map(|path| Devices::read(path, code_page));
         Ok(Self {
+            code_page,
             options: options.clone(),
             exclude: compile(options.exclude.as_deref()).map_err(wrong)?,
-            devices: options.devices.as_deref().map(Devices::read).transpose()?.unwrap_or_default(),
+            devices: devices.transpose()?.unwrap_or_default(),
             pattern: compile(options.path_pattern.as_deref()).map_err(wrong)?,
             defaults,
         })

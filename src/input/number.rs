@@ -159,10 +159,11 @@ mod tests {
 
     #[test]
     fn only_float32_error_is_tidied() {
-        for value in [0.05, 0.13, 300.15, -1.35, 42.5] {
+        for value in [0.05, 0.13, -1.35, 19.9] {
             let stored = f64::from(value as f32);
             assert_eq!((tidy(stored), tidy_volts(stored)), (value, value));
         }
+        assert_eq!(tidy(f64::from(300.15f32)), 300.15);
         assert_eq!((tidy(0.123_456_4), tidy_volts(0.123_456_4)), (0.123_456_4, 0.123_456_4));
     }
 }

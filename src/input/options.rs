@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use encoding_rs::Encoding;
 use regex::Regex;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -29,6 +30,8 @@ pub struct InputOptions {
     pub defaults: Defaults,
     /// A CSV table of sizes, families and the like, joined on `device`.
     pub devices: Option<PathBuf>,
+    /// The code page of text that is not Unicode, such as `shift_jis`, `gbk` or `windows-1251`. By default, `windows-1252`.
+    pub encoding: Option<String>,
     /// Which pass of an up-and-back sweep is used.
     pub direction: Direction,
     /// Which measurement of a curve that was measured again is used.
@@ -100,7 +103,8 @@ pub enum TemperatureUnit {
 impl InputOptions {
     /// What is wrong with the options, as (key, message), found without reading data.
     pub fn check(&self) -> Vec<(&'static str, String)> {
-        let mut errors = Vec::new();
+        let mut errors =
+            Vec::from_iter(self.code_page().err().map(|problem| ("encoding", problem)));
         let unknown = |name: &str| {
             let names: Vec<&str> = Field::all().map(Field::name).collect();
             let nearest = names.iter().min_by_key(|known| strsim::levenshtein(name, known));
@@ -122,6 +126,13 @@ impl InputOptions {
             }
         }
         errors
+    }
+
+    pub(super) fn code_page(&self) -> Result<Option<&'static Encoding>, String> {
+        let find = |label: &String| {
+            Encoding::for_label_no_replacement(label.as_bytes()).ok_or_else(|| format!("`{label}` is no encoding; use a name such as windows-1251, shift_jis, gbk, big5 or euc-kr"))
+        };
+        self.encoding.as_ref().map(find).transpose()
     }
 
     /// Makes paths independent of the working directory; `base` is the pipeline's folder.

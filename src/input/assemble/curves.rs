@@ -110,6 +110,9 @@ impl Assembler {
             } else if is_against && !magnitudes {
                 screening.fault = Some(WRONG_POLARITY);
             }
+            if head.reading.retests > 0 {
+                findings.note("Some curves were measured more than once, and one measurement of each was used (`input.retest`). If they are of different devices, give each its `device` name.");
+            }
             if self.builder.disagreeing.binary_search(&index).is_ok() {
                 screening.doubt = Some(REPEATS_DISAGREE);
             }

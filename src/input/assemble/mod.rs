@@ -123,7 +123,8 @@ fn spans_by_identity(chunks: &mut [Chunk]) -> Vec<(Identity, Vec<Span>)> {
     let records: Vec<_> = records.into_iter().collect();
     let mut numbers: QuickMap<Identity, usize> = QuickMap::default();
     let mut groups: Vec<(Identity, Vec<Span>)> = Vec::new();
-    for (index, chunk) in chunks.iter_mut().enumerate() {
+    let mut placed = Vec::new();
+    for chunk in chunks {
         let (heads, runs) = (std::mem::take(&mut chunk.heads), std::mem::take(&mut chunk.runs));
         let mut place = |head: chunk::Head| {
             let record = records.partition_point(|&other| other < order(chunk, head.record));
@@ -135,15 +136,20 @@ fn spans_by_identity(chunks: &mut [Chunk]) -> Vec<(Identity, Vec<Span>)> {
         };
 
         let places: Vec<_> = heads.into_iter().map(|head| head.map(&mut place)).collect();
+        placed.push((places, runs));
+    }
+    // Shuffled rows have a span each, too many to leave room to spare.
+    let mut counts = vec![0; groups.len()];
+    for (places, runs) in &placed {
+        let places = runs.as_slice().iter().filter_map(|run| places[run.value as usize]);
+        places.for_each(|(group, ..)| counts[group] += 1);
+    }
+    groups.iter_mut().zip(counts).for_each(|((_, spans), count)| spans.reserve_exact(count));
+    for ((places, runs), chunk) in placed.into_iter().zip(0..) {
         let mut start = 0;
         for run in runs.as_slice() {
             if let Some((group, sweep, record)) = places[run.value as usize] {
-                groups[group].1.push(Span {
-                    chunk: index as u32,
-                    rows: start..run.end,
-                    sweep,
-                    record,
-                });
+                groups[group].1.push(Span { chunk, rows: start..run.end, sweep, record });
             }
             start = run.end;
         }
@@ -199,6 +205,16 @@ impl Member {
 
 /// Sorts the members, and joins those whose labels differed only in what was left to a default.
 fn merged(mut members: Vec<Member>, findings: &mut Findings) -> Vec<Member> {
+    // `NMOS` and `nmos` are one family, as they are to `select`.
+    let families: BTreeSet<Arc<str>> =
+        members.iter().map(|member| member.key.family.clone()).collect();
+    let spellings: QuickMap<String, &Arc<str>> =
+        families.iter().map(|name| (name.to_lowercase(), name)).collect();
+    if spellings.len() < families.len() {
+        for key in members.iter_mut().map(|member| &mut member.key) {
+            key.family = spellings[&key.family.to_lowercase()].clone();
+        }
+    }
     members.par_sort_by(|a, b| a.key.order(&b.key).then(a.multiplier.total_cmp(&b.multiplier)));
     let mut merged: Vec<Member> = Vec::with_capacity(members.len());
     let mut resized = None;

@@ -14,8 +14,8 @@ use crate::input::formats::{ParquetFile, Sink};
 use crate::input::table::Table;
 use crate::input::{InputError, Refusal};
 
-/// Blocks joined into one table: enough to resolve each device's labels for many rows at once.
-const BLOCKS_JOINED: usize = 64;
+/// Bytes of blocks joined into one table: enough to resolve each device's labels for many rows at once.
+const BYTES_JOINED: u64 = 8 << 20;
 
 /// A wafer's share of a mixed place.
 pub struct Spilled {
@@ -136,9 +136,16 @@ impl Catalog {
             blocks.extend(spilled.blocks.clone()?);
             problems.extend(spilled.problems.iter().cloned());
         }
-        let records = blocks.chunk_by(|a, b| a.record == b.record);
-        let joined: Vec<&[Block]> =
-            records.flat_map(|record| record.chunks(BLOCKS_JOINED)).collect();
+        let mut bytes = 0;
+        let joins = |a: &Block, b: &Block| {
+            bytes += a.size();
+            let joins = a.record == b.record && bytes < BYTES_JOINED;
+            if !joins {
+                bytes = 0;
+            }
+            joins
+        };
+        let joined: Vec<&[Block]> = blocks.chunk_by(joins).collect();
         let read = |blocks: &[Block]| {
             let lost =
                 |error| format!("its rows could not be read back from scratch space: {error}");

@@ -83,7 +83,7 @@ impl Catalog {
             files: Vec::new(),
             stamps: Vec::new(),
             unreadable: listing.unreadable.clone(),
-            notes: Vec::new(),
+            notes: rules.devices.note.iter().cloned().collect(),
             wafers: Vec::new(),
             rules,
             root: listing.root.clone(),

@@ -19,6 +19,12 @@ pub struct Block {
     bytes: Range<u64>,
 }
 
+impl Block {
+    pub fn size(&self) -> u64 {
+        self.bytes.end - self.bytes.start
+    }
+}
+
 impl Spill {
     pub fn new(folder: &Path) -> io::Result<Self> {
         std::fs::create_dir_all(folder)?;
@@ -53,7 +59,7 @@ impl Spill {
     pub fn read(&self, blocks: &[Block]) -> io::Result<Table> {
         let (mut table, mut bytes) = (Table::default(), Vec::new());
         for block in blocks {
-            bytes.resize((block.bytes.end - block.bytes.start) as usize, 0);
+            bytes.resize(block.size() as usize, 0);
             let mut file = self.0.lock().unwrap_or_else(PoisonError::into_inner);
             file.seek(SeekFrom::Start(block.bytes.start))?;
             file.read_exact(&mut bytes)?;

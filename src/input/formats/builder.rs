@@ -1,12 +1,15 @@
 //! Cells of text, read into a table.
 
+use std::collections::BTreeMap;
+
 use super::arrays::text_cell;
 use super::row::Row;
 use super::sheet::Output;
+use super::text::GUESSED_NAMES;
 use crate::input::excerpt;
 use crate::input::field::{Field, LABELS};
 use crate::input::number::is_blank;
-use crate::input::table::{Column, Layout, Series};
+use crate::input::table::{Cell, Column, Layout, Series};
 
 const ROWS_IN_TABLE: u32 = 1 << 16;
 
@@ -78,6 +81,11 @@ impl<'a> Builder<'a> {
         table.series[Field::Flagged as usize - LABELS] = self.flagged;
         table.record = output.records;
         table.problems.extend(self.problem);
+        if output.has_guessed_code_page
+            && !table.labels.iter().flat_map(|labels| &labels.cells).all(Cell::is_ascii)
+        {
+            output.note(GUESSED_NAMES);
+        }
         (output.sink)(table)
     }
 }
@@ -85,40 +93,47 @@ impl<'a> Builder<'a> {
 /// Catches `6,000` in a file of decimal points, and `6.000` in one of decimal commas.
 #[derive(Default)]
 pub struct Grouping {
-    /// For the point and the comma: whether it was seen as a decimal mark beyond doubt.
-    certain: [bool; 2],
-    /// For each, the first value in which it could separate thousands.
-    doubtful: [Option<(usize, String)>; 2],
+    /// For each column, what is known of the point and of the comma.
+    columns: BTreeMap<usize, [Mark; 2]>,
+}
+
+#[derive(Default)]
+enum Mark {
+    #[default]
+    Unseen,
+    /// It could separate thousands wherever it was seen; the first such line and value.
+    Doubtful(usize, String),
+    Decimal,
 }
 
 impl Grouping {
-    pub fn watch(&mut self, text: &str, line: usize) {
-        for (mark, index) in ['.', ','].into_iter().zip(0..) {
-            let Some((whole, rest)) = text.split_once(mark).filter(|_| !self.certain[index]) else {
-                continue;
-            };
-            let is_digits = |text: &str| text.bytes().all(|byte| byte.is_ascii_digit());
-            if rest.len() == 3
-                && (1..=3).contains(&whole.len())
-                && !whole.starts_with('0')
-                && is_digits(whole)
-                && is_digits(rest)
-            {
-                self.doubtful[index].get_or_insert_with(|| (line, text.to_owned()));
-            } else {
-                self.certain[index] = true;
-            }
+    pub fn watch(&mut self, row: &Row, column: usize) {
+        let text = row.cell(column);
+        let Some((whole, rest)) = text.split_once(['.', ',']) else { return };
+        let mark = &mut self.columns.entry(column).or_default()[usize::from(text.contains(','))];
+        let is_digits = |text: &str| text.bytes().all(|byte| byte.is_ascii_digit());
+        let could_group = rest.len() == 3
+            && (1..=3).contains(&whole.len())
+            && !whole.starts_with('0')
+            && is_digits(whole)
+            && is_digits(rest);
+        match mark {
+            _ if !could_group => *mark = Mark::Decimal,
+            Mark::Unseen => *mark = Mark::Doubtful(row.line, text.to_owned()),
+            _ => {}
         }
     }
 
     pub fn check(&self, place: &str) -> Result<(), String> {
         for (own, other) in [(0, 1), (1, 0)] {
-            if let (Some((line, text)), false, true) =
-                (&self.doubtful[own], self.certain[own], self.certain[other])
-            {
-                return Err(format!(
-                    "{place} {line}: `{text}` has another decimal mark than the rest; write numbers without thousands separators"
-                ));
+            let is_rivalled =
+                self.columns.values().any(|marks| matches!(marks[other], Mark::Decimal));
+            for marks in self.columns.values().filter(|_| is_rivalled) {
+                if let Mark::Doubtful(line, text) = &marks[own] {
+                    return Err(format!(
+                        "{place} {line}: `{text}` has another decimal mark than the rest; write numbers without thousands separators"
+                    ));
+                }
             }
         }
         Ok(())

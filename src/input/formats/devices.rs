@@ -3,16 +3,22 @@
 use std::collections::HashMap;
 use std::path::Path;
 
+use encoding_rs::Encoding;
+
+use super::builder::Grouping;
 use super::delimited::Delimited;
 use super::row::{Row, truncated};
-use super::text::read_text;
+use super::text::{GUESSED_NAMES, read_text};
 use crate::input::field::Field;
 use crate::input::table::{Cell, Facts, Meaning, recognise};
 use crate::input::{InputError, Refusal, excerpt};
 
 /// What the user says of each device, by its name in lower case.
 #[derive(Default)]
-pub struct Devices(HashMap<String, Facts>);
+pub struct Devices {
+    listed: HashMap<String, Facts>,
+    pub note: Option<String>,
+}
 
 /// What a column of the table means, if it is something that a device has.
 fn meaning(name: &str) -> Option<(Meaning, usize)> {
@@ -21,9 +27,17 @@ fn meaning(name: &str) -> Option<(Meaning, usize)> {
 }
 
 impl Devices {
-    pub fn read(path: &Path) -> Result<Self, InputError> {
-        let table =
-            read_text(path).map_err(Refusal::into_problem).and_then(|text| Self::parse(&text));
+    pub fn read(path: &Path, code_page: Option<&'static Encoding>) -> Result<Self, InputError> {
+        let table = read_text(path, code_page).map_err(Refusal::into_problem).and_then(|decoded| {
+            let mut devices = Self::parse(&decoded.text)?;
+            let is_ascii = |(name, facts): (&String, &Facts)| {
+                name.is_ascii() && facts.get(Field::Family).is_ascii()
+            };
+            if decoded.is_guessed && !devices.listed.iter().all(is_ascii) {
+                devices.note = Some(format!("{GUESSED_NAMES} (the `devices` table)."));
+            }
+            Ok(devices)
+        });
         table.map_err(|problem| InputError {
             path: path.to_owned(),
             problem: format!("the `devices` table: {problem}"),
@@ -46,11 +60,15 @@ impl Devices {
         columns.sort_by_key(|&(_, meaning, rank)| (meaning.field, rank));
         columns.dedup_by_key(|(_, meaning, _)| meaning.field);
         let mut devices: HashMap<String, Facts> = HashMap::new();
-        let mut grouping = super::builder::Grouping::default();
+        let mut grouping = Grouping::default();
         for row in table.rows().skip(1) {
             let row = row?;
             let is_heading = row.iter().eq(heading.iter());
-            if is_heading || row.cell(0).starts_with('#') || (row.width() == 1 && !row.open_ended) {
+            if is_heading
+                || row.is_comment()
+                || row.is_summary()
+                || (row.width() == 1 && !row.open_ended)
+            {
                 continue;
             }
             let line = row.line;
@@ -67,7 +85,7 @@ impl Devices {
                     || format!("line {line}: `{}` under `{name}` is no number", excerpt(text));
                 facts.set(meaning.field, meaning.cell(text).ok_or_else(wrong)?);
                 if !meaning.field.is_text() {
-                    grouping.watch(text, line);
+                    grouping.watch(&row, column);
                 }
             }
             let Some(name) = facts.get(Field::Device).name() else { continue };
@@ -79,14 +97,14 @@ impl Devices {
                 ));
             }
         }
-        grouping.check("line").map(|()| Self(devices))
+        grouping.check("line").map(|()| Self { listed: devices, note: None })
     }
 
     pub fn gives(&self, field: Field) -> bool {
-        self.0.values().any(|facts| facts.has(field))
+        self.listed.values().any(|facts| facts.has(field))
     }
 
     pub fn get(&self, device: &str) -> Option<&Facts> {
-        if self.0.is_empty() { None } else { self.0.get(&device.to_lowercase()) }
+        if self.listed.is_empty() { None } else { self.listed.get(&device.to_lowercase()) }
     }
 }

@@ -44,6 +44,15 @@ impl Row {
         first.starts_with(['#', '!']) && !errors.iter().any(|error| first.starts_with(error))
     }
 
+    /// Whether it is a total or the like that a person added below the data.
+    pub fn is_summary(&self) -> bool {
+        let first =
+            self.iter().find(|cell| !cell.is_empty()).unwrap_or_default().trim_end_matches(':');
+        ["total", "sum", "mean", "average", "median", "stdev"]
+            .iter()
+            .any(|word| first.eq_ignore_ascii_case(word))
+    }
+
     /// A last line may just lack its line end. It is cut if it is shorter than the rows before it
     /// (the nearest first), or ends in the start of a held value, or in a current without its exponent.
     pub fn is_cut_short(&self, earlier: &[Option<Self>; 2], layout: &Layout) -> bool {

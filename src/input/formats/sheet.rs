@@ -50,11 +50,12 @@ pub struct Output<'a> {
     pub notes: BTreeSet<String>,
     /// How many measurements the file has given so far.
     pub records: u32,
+    pub has_guessed_code_page: bool,
 }
 
 impl<'o> Output<'o> {
     pub fn new(context: &'o Context<'o>, sink: Sink<'o>) -> Self {
-        Self { context, sink, notes: BTreeSet::new(), records: 0 }
+        Self { context, sink, notes: BTreeSet::new(), records: 0, has_guessed_code_page: false }
     }
 
     /// Reads each sheet as a later measurement than the last. Those of other things are passed over.
@@ -209,7 +210,7 @@ impl<'a> Sheet<'a> {
                 continue;
             }
             for binding in own.iter().filter(|binding| !binding.field().is_text()) {
-                grouping.watch(row.cell(binding.column), row.line);
+                grouping.watch(&row, binding.column);
             }
             let wide = (!held.is_empty()).then(|| self.widened(&row, held, curve, index));
             builder.push(wide.as_ref().unwrap_or(&row), place);
@@ -235,6 +236,9 @@ impl<'a> Sheet<'a> {
         let is_named =
             |binding: &&Binding| same_name(&self.names[binding.column], row.cell(binding.column));
         if row.is_comment() {
+            Ok(false)
+        } else if row.is_summary() {
+            output.note("Rows of totals or averages were passed over");
             Ok(false)
         } else if !measured.any(|binding| binding.meaning.read(row.cell(binding.column)).is_some())
         {

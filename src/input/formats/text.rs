@@ -19,7 +19,22 @@ const START_BYTES: u64 = 1 << 19;
 
 /// Decodes UTF-8, UTF-16 or a legacy code page, drops a byte-order mark, and ends lines with `\n`.
 pub fn decode_text(bytes: &[u8]) -> Result<String, String> {
-    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked(bytes), 0));
+    decode(bytes, None).map(|decoded| decoded.text)
+}
+
+pub struct Decoded {
+    pub text: String,
+    /// Whether its code page had to be assumed, so that letters beyond ASCII may be the wrong ones.
+    pub is_guessed: bool,
+}
+
+pub const GUESSED_NAMES: &str =
+    "Names that are not UTF-8 were read as Windows-1252; if that is wrong, set `input.encoding`";
+
+/// `code_page` is for text that is not Unicode.
+fn decode(bytes: &[u8], code_page: Option<&'static Encoding>) -> Result<Decoded, String> {
+    let known = Encoding::for_bom(bytes).or_else(|| Some((unmarked(bytes).or(code_page)?, 0)));
+    let (encoding, mark) = known.unwrap_or((WINDOWS_1252, 0));
     let (text, malformed) = encoding.decode_without_bom_handling(&bytes[mark..]);
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
     if let Some(at) = text.find(if malformed { &['\0', '\u{fffd}'][..] } else { &['\0'] }) {
@@ -29,31 +44,30 @@ pub fn decode_text(bytes: &[u8]) -> Result<String, String> {
             encoding.name()
         ));
     }
-    Ok(match text.contains('\r') {
+    let text = match text.contains('\r') {
         true => text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"),
         false => text.to_owned(),
-    })
+    };
+    Ok(Decoded { text, is_guessed: known.is_none() })
 }
 
 /// Without a mark, UTF-16 shows in the zero half of each ASCII letter.
-fn unmarked(bytes: &[u8]) -> &'static Encoding {
+fn unmarked(bytes: &[u8]) -> Option<&'static Encoding> {
     let pairs = || bytes.chunks_exact(2).take(512);
     let is_zero = |half: usize| {
         2 * pairs().filter(|pair| pair[half] == 0 && pair[1 - half] != 0).count() > pairs().len()
     };
     if is_zero(1) {
-        UTF_16LE
+        Some(UTF_16LE)
     } else if is_zero(0) {
-        UTF_16BE
-    } else if std::str::from_utf8(bytes).is_ok() {
-        UTF_8
+        Some(UTF_16BE)
     } else {
-        WINDOWS_1252
+        str::from_utf8(bytes).is_ok().then_some(UTF_8)
     }
 }
 
 /// Reads a file of text that is within the limits.
-pub fn read_text(path: &Path) -> Result<String, Refusal> {
+pub fn read_text(path: &Path, code_page: Option<&'static Encoding>) -> Result<Decoded, Refusal> {
     if std::fs::metadata(path)?.len() > MOST_BYTES {
         let limit = MOST_BYTES >> 20;
         return Err(format!(
@@ -61,17 +75,17 @@ pub fn read_text(path: &Path) -> Result<String, Refusal> {
         )
         .into());
     }
-    within_limits(&std::fs::read(path)?)
+    within_limits(&std::fs::read(path)?, code_page)
 }
 
-fn within_limits(bytes: &[u8]) -> Result<String, Refusal> {
-    let text = decode_text(bytes).map_err(Refusal::Foreign)?;
-    match text.lines().position(|line| line.len() > LONGEST_LINE) {
+fn within_limits(bytes: &[u8], code_page: Option<&'static Encoding>) -> Result<Decoded, Refusal> {
+    let decoded = decode(bytes, code_page).map_err(Refusal::Foreign)?;
+    match decoded.text.lines().position(|line| line.len() > LONGEST_LINE) {
         Some(index) => Err(Refusal::Foreign(format!(
             "line {} is over the limit of {LONGEST_LINE} bytes",
             index + 1
         ))),
-        None => Ok(text),
+        None => Ok(decoded),
     }
 }
 
@@ -92,7 +106,7 @@ pub fn scan(path: &Path, output: &mut Output) -> Result<(), Refusal> {
     if let Err(foreign @ Refusal::Foreign(_)) = read(&start, &extension(path), &mut trial) {
         return Err(foreign);
     }
-    parse(&read_text(path).map_err(Refusal::into_problem)?, output)
+    parse(&read_text(path, output.context.rules.code_page).map_err(Refusal::into_problem)?, output)
 }
 
 /// Reads a file's bytes. Its extension only tells a damaged measurement from something else.
@@ -108,16 +122,18 @@ pub fn read(bytes: &[u8], extension: &str, output: &mut Output) -> Result<(), Re
         };
         Refusal::Unreadable(format!("it is {content}; write or copy it again"))
     };
-    let text = match within_limits(bytes) {
+    let decoded = match within_limits(bytes, output.context.rules.code_page) {
         Err(_) if is_binary => return Err(not_its_kind()),
         Err(refusal) if is_meant || starts_as_measurement(bytes, output.context) => {
             return Err(refusal.into_problem().into());
         }
-        Ok(text) if is_meant && text.trim().is_empty() => return Err(not_its_kind()),
-        text => text?,
+        Ok(decoded) if is_meant && decoded.text.trim().is_empty() => return Err(not_its_kind()),
+        decoded => decoded?,
     };
-    match parse(&text, output) {
-        Err(Refusal::Foreign(_)) if is_binary || (extension == "mdm" && !mdm::is_mdm(&text)) => {
+    match parse(&decoded, output) {
+        Err(Refusal::Foreign(_))
+            if is_binary || (extension == "mdm" && !mdm::is_mdm(&decoded.text)) =>
+        {
             Err(not_its_kind())
         }
         Err(Refusal::Foreign(problem)) if is_meant && problem == delimited::NO_NAMES => {
@@ -135,7 +151,8 @@ fn starts_as_measurement(bytes: &[u8], context: &Context) -> bool {
     Delimited::from_heading(&text, score).is_some_and(|(_, row)| score(&row) >= 2)
 }
 
-fn parse(text: &str, output: &mut Output) -> Result<(), Refusal> {
+fn parse(Decoded { text, is_guessed }: &Decoded, output: &mut Output) -> Result<(), Refusal> {
+    output.has_guessed_code_page = *is_guessed;
     if mdm::is_mdm(text) {
         mdm::read(text, output)
     } else if let Some(tagged) = easyexpert::tagged(text) {

@@ -23,6 +23,7 @@ impl Cell {
     pub fn text(text: &str) -> Self {
         match text.trim() {
             "" => Self::Null,
+            text if text.contains('\u{a0}') => Self::Text(text.replace('\u{a0}', " ").into()),
             text => Self::Text(text.into()),
         }
     }
@@ -32,6 +33,10 @@ impl Cell {
             Self::Number(bits) => Some(f64::from_bits(*bits)),
             _ => None,
         }
+    }
+
+    pub fn is_ascii(&self) -> bool {
+        self.name().is_none_or(|name| name.is_ascii())
     }
 
     fn word(&self) -> Option<String> {

@@ -321,7 +321,7 @@ fn missing_series(missing: &[Field], names: &[&str], context: &Context) -> Strin
             absent += &format!(" (`columns` names `{theirs}`, which it lacks)");
         }
     }
-    let held = match missing.contains(&Field::Vds) {
+    let held = match missing.contains(&Field::Vds) && current.is_none() {
         true => {
             "\n  A bias that was held but not recorded goes under `defaults`, as in {vds: 0.05}."
         }

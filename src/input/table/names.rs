@@ -146,7 +146,7 @@ pub fn recognise(name: &str) -> Option<(Meaning, usize)> {
         return Some((Meaning::plain(field), 0));
     }
     let known = |(stem, unit): (&str, &str)| {
-        let letters = stem.chars().filter(|letter| !" _-.#\"'\u{a0}".contains(*letter));
+        let letters = stem.chars().filter(|letter| !" _-./#\"'\u{a0}".contains(*letter));
         let stem: String = letters.flat_map(char::to_lowercase).collect();
         let line =
             NAMES.iter().position(|(.., names)| names.split(' ').any(|name| name == stem))?;

@@ -38,6 +38,7 @@ fn a_table_as_people_save_it_gives_the_clean_result() {
             clean.replace(',', " , "),
             clean.replace(',', "   "),
             clean.replace("e-", "e-00"),
+            format!("{clean}Total,7.1,-71,0.005\n"),
             clean.replace('\n', ",,\n,,,,,\n"),
             clean
                 .lines()
@@ -50,6 +51,20 @@ fn a_table_as_people_save_it_gives_the_clean_result() {
     for (index, variant) in variants.iter().enumerate() {
         assert_eq!(read(SIZED, variant), expected, "variant {index}");
     }
+}
+
+#[test]
+fn a_code_page_is_named_or_else_assumed_aloud() {
+    let rows = lines(&[0.0], |vgs, _, ids| format!("試料,{vgs},0.05,{ids}"));
+    let scratch =
+        with_file("a.csv", encoding_rs::SHIFT_JIS.encode(&format!("device,vg,vd,id\n{rows}")).0);
+    scratch.run(SIZED, "a.csv").saying(&["Windows-1252", "input.encoding"]);
+    let results = Results::of(
+        &scratch,
+        &SIZED.replace("{defaults", "{encoding: shift_jis, defaults"),
+        "a.csv",
+    );
+    assert_eq!(results.device("試料").0.grade(), ("ok", ""));
 }
 
 #[test]

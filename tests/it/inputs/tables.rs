@@ -184,6 +184,22 @@ fn absent_columns_take_their_defaults() {
 }
 
 #[test]
+fn letter_case_and_stray_spaces_do_not_split_a_family() {
+    let respelled = |point: Point| Point {
+        family: " NMOS".to_owned(),
+        polarity: "NMOS",
+        sweep: "Id-Vg",
+        ..point
+    };
+    let (first, second) = (curve("a", VT), curve("b", VT));
+    let expected = Results::of_points(&[first.clone(), second.clone()].concat());
+    assert_eq!(
+        Results::of_points(&[first, second.into_iter().map(respelled).collect()].concat()),
+        expected
+    );
+}
+
+#[test]
 fn currents_are_for_one_of_several_parallel_devices() {
     let twelve = curve("twelve", VT).into_iter().map(|point| Point {
         multiplier: 12.0,
