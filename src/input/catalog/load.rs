@@ -25,10 +25,9 @@ pub struct Spilled {
 
 impl Catalog {
     /// Makes the `wanted` wafers loadable in linear time, spilling interleaved rows into `scratch`.
-
     pub fn prepare(&mut self, wanted: &[usize], scratch: &Path) -> io::Result<()> {
         // For each mixed place, the wafers that want it, each with its piece.
-        let mut mixed: BTreeMap<(usize, Option<usize>), Vec<(usize, usize)>> = BTreeMap::new();
+        let mut mixed: BTreeMap<_, Vec<(usize, usize)>> = BTreeMap::new();
         for &wafer in wanted {
             for (index, piece) in self.wafers[wafer].pieces.iter().enumerate() {
                 if let (Place::Mixed { group }, None) = (&piece.place, &piece.spilled) {
