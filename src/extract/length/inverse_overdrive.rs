@@ -84,10 +84,10 @@ impl Method<4> for InverseOverdrive {
 
 /// Why μ0 and θ0 are not to be trusted, even where ΔL and Rsd are.
 pub fn mobility_doubt([_, _, gain, theta0]: &[Estimate; 4]) -> Option<Reason> {
-    if gain.se > 0.05 * gain.value {
+    if gain.se > 0.1 * gain.value {
         return Some(NOT_ONE_THETA);
     }
-    (theta0.value < 0.0).then_some(NEGATIVE_THETA)
+    (theta0.value < -0.01).then_some(NEGATIVE_THETA)
 }
 
 fn gain_factor(table: &Resistances, device: usize, lines: Range<usize>) -> Estimate {

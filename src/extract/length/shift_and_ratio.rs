@@ -25,6 +25,7 @@ const MISMATCH: f64 = 0.002;
 /// The rms misfit of a pair, relative to R_m, that may remain beyond the noise.
 const LARGEST_MISFIT: f64 = 0.005;
 const MOST_POINTS: usize = 256;
+const MOST_STEPS: usize = 40;
 
 /// One device against the longest.
 #[derive(Clone, Copy, Debug)]
@@ -59,9 +60,9 @@ pub fn rough_threshold(vgs: &[f64], ids: &[f64], vds: f64) -> Option<Estimate> {
 pub fn extract(traces: &[Trace], table: &Resistances, tolerance: Option<f64>) -> Ratios {
     let longest = table.used.last().copied().unwrap_or_default();
     let long = &traces[longest];
-    let long_beta = inverse_overdrive::beta(table, longest).value;
+
     let shorter = table.used.iter().copied().filter(|&at| traces[at].size_um < long.size_um);
-    let pairs: Vec<_> = shorter.map(|at| (at, pair(&traces[at], long, long_beta, table))).collect();
+    let pairs: Vec<_> = shorter.map(|at| (at, pair(traces, table, [at, longest]))).collect();
 
     let combine = || {
         let found = pairs.iter().filter_map(|(at, pair)| Some((&traces[*at], pair.ok()?)));
@@ -113,51 +114,75 @@ fn weighted_mean(values: impl Iterator<Item = (Estimate, f64)> + Clone) -> Estim
     Estimate::new(value, mean(&|estimate| estimate.se).max(scatter))
 }
 
-/// Gauss-Newton on R_short(Vgs + δ) = offset + R_long(Vgs)/r, at the short device's own points.
-fn pair(short: &Trace, long: &Trace, long_beta: f64, table: &Resistances) -> Outcome<Pair> {
-    let [lowest, .., highest] = table.overdrives[..] else { return Err(NO_CONSTANT_RATIO) };
+/// The line R_short(Vgs + δ) = offset + fraction·R_long(Vgs), where the fraction is 1/r.
+struct Alignment {
+    /// The offset, the fraction and δ.
+    at: Vector3<f64>,
+    covariance: Matrix3<f64>,
+    /// The rms residual, and what noise alone would leave, relative to R_m.
+    misfit: f64,
+    noise: f64,
+}
+
+/// Fits at the short device's own points.
+///
+/// R_long is noisy too, which would flatten a least-squares line. So the residuals are made
+/// orthogonal to its smooth form c + m/V instead (an instrumental variable).
+fn align(traces: &[Trace], table: &Resistances, devices: [usize; 2]) -> Option<Alignment> {
+    let [short, long] = devices.map(|at| &traces[at]);
+    let [smooth_short, smooth_long] =
+        devices.map(|at| inverse_overdrive::line(table, at, table.whole().lines));
+    let (smooth_short, smooth_long) = (smooth_short?, smooth_long?);
+    let (&lowest, &highest) = (table.overdrives.first()?, table.overdrives.last()?);
     let first = short.vgs.partition_point(|&vgs| vgs < short.gate_at(lowest));
     let end = short.vgs.partition_point(|&vgs| vgs <= short.gate_at(highest));
     let window = (first..end).step_by((end - first).div_ceil(MOST_POINTS).max(1));
 
-    let (mut offset, mut fraction) = (0.0, short.size_um / long.size_um);
-    let mut shift = short.vt.value - long.vt.value;
-    let (mut covariance, mut misfit, mut noise) = (Matrix3::zeros(), 0.0, 0.0);
-    for _ in 0..12 {
-        let (mut normal, mut gradient) = (Matrix3::zeros(), Vector3::zeros());
-        let (mut squares, mut variances, mut count) = (0.0, 0.0, 0.0);
-        for point in window.clone() {
-            let (vgs, ids) = (short.vgs[point] - shift, short.ids[point]);
-            let Some((long_ohm, long_variance)) = long.resistance(vgs) else { continue };
-            let ohm = short.vds / ids;
-            // dR_long/dVgs of the 1/V law is steadier than a measured one, and near enough.
-            let overdrive = vgs - long.gate_at(0.0);
-            let slope = 1.0 / (long_beta * overdrive * overdrive);
-            let row = Vector3::new(1.0, long_ohm, fraction * slope) / ohm;
-            let residual = (ohm - offset - fraction * long_ohm) / ohm;
-            normal += row * row.transpose();
-            gradient += row * residual;
+    let rough_shift = short.vt.value - long.vt.value;
+    let mut at = Vector3::new(0.0, smooth_short.slope / smooth_long.slope, rough_shift);
+    let mut window: Vec<usize> = window.collect();
+    for turn in 0..MOST_STEPS {
+        let (mut normal, mut smooth_normal) = (Matrix3::zeros(), Matrix3::zeros());
+        let (mut gradient, mut squares, mut variances, mut count) =
+            (Vector3::zeros(), 0.0, 0.0, 0.0);
+        // A point that leaves the long device's sweep stays out, or the steps could alternate.
+        window.retain(|&point| long.resistance(short.vgs[point] - at[2]).is_some());
+        for &point in &window {
+            let (vgs, ids) = (short.vgs[point] - at[2], short.ids[point]);
+            let (long_ohm, long_variance) = long.resistance(vgs)?;
+            let scale = smooth_short.at(1.0 / (short.vgs[point] - short.gate_at(0.0)));
+            let inverse = 1.0 / (vgs - long.gate_at(0.0));
+            let slope = at[1] * smooth_long.slope * inverse * inverse;
+            let smooth = Vector3::new(1.0, smooth_long.at(inverse), slope) / scale;
+            let residual = (short.vds / ids - at[0] - at[1] * long_ohm) / scale;
+            normal += smooth * Vector3::new(1.0, long_ohm, slope).transpose() / scale;
+            smooth_normal += smooth * smooth.transpose();
+            gradient += smooth * residual;
             squares += residual * residual;
             variances += (short.screening.noise_at(ids) / ids).powi(2)
-                + long_variance * (fraction / ohm).powi(2);
+                + long_variance * (at[1] / scale).powi(2);
             count += 1.0;
         }
-        let inverse =
-            normal.cholesky().filter(|_| count >= 5.0).ok_or(NO_CONSTANT_RATIO)?.inverse();
-        let step = inverse * gradient;
-        (offset, fraction) = (offset + step[0], fraction + step[1]);
-        shift += step[2].clamp(-0.3 * lowest, 0.3 * lowest);
-        (misfit, noise) = ((squares / (count - 3.0)).sqrt(), (variances / count).sqrt());
-        covariance = inverse * misfit.max(noise).powi(2);
-        if step[2].abs() < 1e-7 && step[1].abs() < 1e-7 * fraction {
-            break;
+        let step = normal.lu().solve(&gradient).filter(|_| count >= 5.0)?;
+        at += step * (0.3 * lowest / step[2].abs()).min(1.0);
+        if !(at[1] > 0.0 && (at[2] - rough_shift).abs() < 0.7 * lowest) {
+            return None;
+        }
+        let (misfit, noise) = ((squares / (count - 3.0)).sqrt(), (variances / count).sqrt());
+        let covariance = smooth_normal.cholesky()?.inverse() * misfit.max(noise).powi(2);
+        // Noise makes the residuals rough in δ, so steps well within its error are as small as any get.
+        if turn > 1 && step[2].abs() < 1e-6 + 0.05 * turn as f64 * covariance[(2, 2)].sqrt() {
+            return Some(Alignment { at, covariance, misfit, noise });
         }
     }
-    let strayed = (shift - (short.vt.value - long.vt.value)).abs() > 0.7 * lowest;
-    if !(fraction > 0.0 && fraction < 1.0) || strayed {
-        return Err(NO_CONSTANT_RATIO);
-    }
+    None
+}
 
+fn pair(traces: &[Trace], table: &Resistances, devices: [usize; 2]) -> Outcome<Pair> {
+    let aligned = align(traces, table, devices).filter(|aligned| aligned.at[1] < 1.0);
+    let Alignment { at, covariance, misfit, noise } = aligned.ok_or(NO_CONSTANT_RATIO)?;
+    let [offset, fraction, shift]: [f64; 3] = at.into();
+    let [short_um, long_um] = devices.map(|at| traces[at].size_um);
     let rest = 1.0 - fraction;
     let error =
         |gains: [f64; 3]| Vector3::from(gains).dot(&(covariance * Vector3::from(gains))).sqrt();
@@ -166,8 +191,8 @@ fn pair(short: &Trace, long: &Trace, long_beta: f64, table: &Resistances) -> Out
         shift: Estimate::new(shift, error([0.0, 0.0, 1.0])),
         ratio: Estimate::new(1.0 / fraction, fraction_se / (fraction * fraction)),
         delta_l_um: Estimate::new(
-            (short.size_um - fraction * long.size_um) / rest,
-            fraction_se * (long.size_um - short.size_um) / (rest * rest),
+            (short_um - fraction * long_um) / rest,
+            fraction_se * (long_um - short_um) / (rest * rest),
         ),
         rsd_ohm: Estimate::new(offset / rest, error([1.0 / rest, offset / (rest * rest), 0.0])),
         misfit,

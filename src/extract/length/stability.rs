@@ -1,8 +1,12 @@
 //! Standard errors and checks, from solving again on parts of a group.
 
+use std::ops::Range;
+
+use super::crossing::leverage;
 use super::resistances::{FEWEST_SIZES, NO_TREND, Part, Resistances};
 use crate::device::{Graded, Outcome, Reason, reasons};
 use crate::numeric::Estimate;
+use crate::numeric::regression::Line;
 
 reasons! {
     /// Rsd comes out negative, or above a device's whole resistance. Mobility or Rsd is not the
@@ -28,6 +32,9 @@ pub trait Method<const N: usize> {
     fn noise(table: &Resistances, part: &Part, solution: &[f64; N]) -> [f64; N];
 }
 
+/// What even a good threshold method's bias differs by between small and large devices, in volts.
+const THRESHOLD_BIAS: f64 = 0.0025;
+
 /// How far ΔL or ΔW may move before it is doubted, unless the user says.
 pub fn tolerance_um(given: Option<f64>, smallest_um: f64) -> f64 {
     given.unwrap_or((0.05 * smallest_um).min(0.01 + 0.02 * smallest_um))
@@ -36,7 +43,7 @@ pub fn tolerance_um(given: Option<f64>, smallest_um: f64) -> f64 {
 /// Solves on the whole table, and grades the answer.
 ///
 /// A variance is the larger of what noise predicts and what the devices' scatter shows, plus the
-/// drift from low to high overdrives that noise does not explain.
+/// square of the bias that the thresholds may cause.
 pub fn assess<const N: usize, M: Method<N>>(
     table: &Resistances,
     tolerance: Option<f64>,
@@ -44,23 +51,30 @@ pub fn assess<const N: usize, M: Method<N>>(
     let whole = table.whole();
     let values = M::solve(table, &whole).ok_or(NO_TREND)?;
     let noise = M::noise(table, &whole, &values);
-    let scatter = jackknife::<N, M>(table);
+    let scatter = jackknife::<N, M>(table, &values);
     let drift = drift::<N, M>(table);
-    let estimates: [Estimate; N] = std::array::from_fn(|k| {
-        let unexplained = (drift[k].value.powi(2) - drift[k].se.powi(2)).max(0.0) / 4.0;
-        Estimate::new(values[k], (noise[k].powi(2).max(scatter[k]) + unexplained).sqrt())
+    let random: [Estimate; N] =
+        std::array::from_fn(|k| Estimate::new(values[k], noise[k].max(scatter[k].sqrt())));
+    let [low, high] = halves(table).map(|lines| threshold_pull(table, lines));
+    let all = threshold_pull(table, whole.lines);
+    let estimates = std::array::from_fn(|k| {
+        let unexplained = (drift[k].value.powi(2) - drift[k].se.powi(2)).max(0.0).sqrt();
+        let channel =
+            [table.smallest_um(), table.lowest_ohm()].get(k).map_or(0.0, |all| all - values[k]);
+        let bias = (unexplained / (low - high)).max(THRESHOLD_BIAS * channel) * all;
+        Estimate::new(values[k], random[k].se.hypot(bias))
     });
 
     let allowed = tolerance_um(tolerance, table.smallest_um());
     let exceeds = |drift: &Estimate, limit: f64| drift.value.abs() > limit + 3.0 * drift.se;
     let apart = exceeds(&drift[0], allowed)
         || drift.get(1).zip(values.get(1)).is_some_and(|(drift, rsd)| exceeds(drift, 0.2 * rsd));
-    let rsd = estimates.get(1).copied();
+    let rsd = random.get(1).copied();
     Ok(Graded::ok(estimates)
         .doubted(unphysical(table, values[0], rsd.map(|rsd| rsd.value)))
         .doubt_if(depends_on_sizes::<N, M>(table, values[0], tolerance), DEPENDS_ON_SIZES)
         .doubt_if(apart, LINES_DO_NOT_MEET)
-        .doubted(imprecise(estimates[0], rsd, allowed)))
+        .doubted(imprecise(random[0], rsd, allowed)))
 }
 
 pub fn unphysical(table: &Resistances, offset_um: f64, rsd_ohm: Option<f64>) -> Option<Reason> {
@@ -79,37 +93,56 @@ pub fn imprecise(offset: Estimate, rsd: Option<Estimate>, allowed_um: f64) -> Op
 const MOST_REFITS: usize = 16;
 
 /// The variance that shows when each device is left out in turn.
-fn jackknife<const N: usize, M: Method<N>>(table: &Resistances) -> [f64; N] {
+///
+/// Each turn counts by one less its leverage (Wu's jackknife); otherwise, leaving out the smallest
+/// of a few sizes would swamp the rest.
+fn jackknife<const N: usize, M: Method<N>>(table: &Resistances, values: &[f64; N]) -> [f64; N] {
+    let sizes = table.used.iter().map(|&device| table.sizes_um[device]);
+    let design = Line::fit(sizes.map(|size| (size, 0.0, 1.0 / (size * size))));
     let turns = table.used.len().min(MOST_REFITS);
     let mut devices = Vec::with_capacity(table.used.len());
-    let refit = |turn: usize| {
-        let stay = table.used.iter().enumerate().filter(|(index, _)| index % turns != turn);
+    let mut variances = [0.0; N];
+    for turn in 0..turns {
+        let mut share = 1.0;
         devices.clear();
-        devices.extend(stay.map(|(_, &device)| device));
-        M::solve(table, &Part { devices: &devices, ..table.whole() })
-    };
-    let solutions: Vec<[f64; N]> = (0..turns).filter_map(refit).collect();
-    let count = solutions.len() as f64;
-    std::array::from_fn(|k| {
-        let mean = solutions.iter().map(|solution| solution[k]).sum::<f64>() / count;
-        let squares: f64 = solutions.iter().map(|solution| (solution[k] - mean).powi(2)).sum();
-        squares * (count - 1.0) / count
-    })
+        for (index, &device) in table.used.iter().enumerate() {
+            let size = table.sizes_um[device];
+            match design.filter(|_| index % turns == turn) {
+                Some(design) => share -= leverage(&design, size, size) / (size * size),
+                None => devices.push(device),
+            }
+        }
+        let solution = M::solve(table, &Part { devices: &devices, ..table.whole() });
+        for (k, value) in solution.into_iter().flatten().enumerate() {
+            variances[k] += share.max(0.0) * (value - values[k]).powi(2);
+        }
+    }
+    variances
+}
+
+fn halves(table: &Resistances) -> [Range<usize>; 2] {
+    let count = table.overdrives.len();
+    [0..count.div_ceil(2), count / 2..count]
 }
 
 /// The upper half of the overdrives' answer less the lower half's, with the error from noise.
 fn drift<const N: usize, M: Method<N>>(table: &Resistances) -> [Estimate; N] {
-    let count = table.overdrives.len();
     let half = |lines| {
         let part = Part { lines, ..table.whole() };
         M::solve(table, &part).map(|solution| (solution, M::noise(table, &part, &solution)))
     };
-    match (half(0..count.div_ceil(2)), half(count / 2..count)) {
-        (Some((low, low_se)), Some((high, high_se))) => {
+    match halves(table).map(half) {
+        [Some((low, low_se)), Some((high, high_se))] => {
             std::array::from_fn(|k| Estimate::new(high[k] - low[k], high_se[k].hypot(low_se[k])))
         }
         _ => [Estimate::new(0.0, 0.0); N],
     }
+}
+
+/// A threshold's bias adds a term in 1/V² to R_m, which moves the answer from the overdrives V1 to
+/// V2 in proportion to 1/V1 + 1/V2. So the drift between two halves tells the whole move.
+fn threshold_pull(table: &Resistances, lines: Range<usize>) -> f64 {
+    1.0 / table.overdrives[lines.start] + 1.0 / table.overdrives[lines.end - 1]
 }
 
 /// Whether `offset_um` changes without the smallest size, or with only the smaller ones.

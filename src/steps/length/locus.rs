@@ -112,7 +112,7 @@ row! {
         d2: Option<Estimate> = unit("um/x^2"),
         /// Offset in ΔL's reciprocal.
         b: Option<Estimate> = unit("x"),
-        /// The Jacobian's smallest singular value over its largest. Below 1e-6, a direction is free.
+        /// The Jacobian's smallest singular value over its largest. Below 0.001, a direction is free.
         singular_ratio: f64 = unit("1"),
         /// What the fit misses the lines by: rms, relative to the shortest device's R_m.
         misfit_pct: f64 = unit("%"),

@@ -18,7 +18,10 @@ const USUAL_BEND: f64 = 0.5;
 const STARTS: usize = 4;
 /// Fits whose χ² exceeds the best by less than this are within two standard errors of it.
 const AS_GOOD: f64 = 4.0;
-const SMALLEST_SINGULAR_RATIO: f64 = 1e-6;
+/// Below this, an error of 0.1 % in the form could change the coefficients entirely.
+const SMALLEST_SINGULAR_RATIO: f64 = 1e-3;
+/// How much stronger the preference for little gate dependence is where it decides.
+const FIRMNESS: f64 = 10.0;
 
 pub struct Solution {
     pub fit: Curves,
@@ -44,10 +47,7 @@ pub fn solve(problem: &Problem) -> Result<Solution, Reason> {
     if OFFSETS.iter().any(pole) {
         return Err(POLE_IN_RANGE);
     }
-    // Without outside knowledge, Rsd's and ΔL's terms can always stand in for each other.
-    let pinned =
-        problem.settings.delta_l_um.is_some() || problem.settings.pins.iter().any(Option::is_some);
-    let mut search = Search { problem, inflation: 1.0, physical: !pinned };
+    let mut search = Search { problem, inflation: 1.0, by_rule: false };
     let mut found = search.candidates();
     let spare = problem.x.len().saturating_sub(problem.free(true).len()).max(1) as f64;
     let best = found.first().ok_or(NO_TREND)?.values;
@@ -57,37 +57,42 @@ pub fn solve(problem: &Problem) -> Result<Solution, Reason> {
         found = search.candidates();
     }
 
-    let (mut fit, mut bands) = search.bands(&found).ok_or(NO_TREND)?;
-    let singular_ratio = problem.singular_ratio(&fit.values);
+    let best = found.first().ok_or(NO_TREND)?.values;
+    let ((_, local), (mut fit, mut bands)) =
+        (search.bands(&found[..1], &best), search.bands(&found, &best));
+    let singular_ratio = problem.singular_ratio(&best);
     let narrow = 2.0 * tolerance_um(None, problem.shortest_um);
-    let (_, local) = search.bands(&found[..1]).ok_or(NO_TREND)?;
-    let alone =
-        bands.iter().zip(&local).all(|(band, local)| band[0] <= 2.0 * local[0] + 1e-3 * narrow);
-    let identifiable = pinned
-        && alone
-        && singular_ratio > SMALLEST_SINGULAR_RATIO
-        && bands.iter().all(|[delta_l_se, _]| *delta_l_se <= narrow);
-    if !identifiable && !search.physical && problem.worst_breach(&fit.values).is_some() {
-        search.physical = true;
-        (fit, bands) = search.bands(&search.candidates()).ok_or(NO_TREND)?;
+    let settled = |([band, _], [local, _]): (&[f64; 2], &[f64; 2])| {
+        *band <= narrow && *band <= 2.0 * local + 1e-3 * narrow
+    };
+    // Without outside knowledge, Rsd's pole and ΔL's can always change places.
+    let pinned =
+        problem.settings.delta_l_um.is_some() || problem.settings.pins.iter().any(Option::is_some);
+    let identifiable =
+        pinned && singular_ratio > SMALLEST_SINGULAR_RATIO && bands.iter().zip(&local).all(settled);
+    if !identifiable {
+        let ruled = Search { by_rule: true, ..search }.candidates();
+        (fit, bands) = search.bands(&found, &ruled.first().ok_or(NO_TREND)?.values);
     }
     Ok(Solution { fit, bands, identifiable, singular_ratio, chi_square_ratio })
 }
 
+#[derive(Clone, Copy)]
 struct Search<'a> {
     problem: &'a Problem<'a>,
     /// What the intercepts' errors are multiplied by, where the fit misses them by more.
     inflation: f64,
-    physical: bool,
+    /// Whether to keep to physical fits, and firmly prefer those that depend least on the gate.
+    by_rule: bool,
 }
 
 impl Search<'_> {
     /// The intercepts, and ΔL from another method.
     fn data(&self, values: &Coefficients) -> Vec<Equation> {
-        let Problem { settings, intercepts, whitening, .. } = self.problem;
+        let Problem { settings, x, slopes, intercepts, whitening, .. } = self.problem;
         let mut equations = vec![([0.0; COEFFICIENTS], 0.0); intercepts.len()];
         for (line, intercept) in intercepts.iter().enumerate() {
-            let own = self.problem.intercept(values, line);
+            let own = self.problem.intercept(values, x[line], slopes[line]);
             for (row, (sum, target)) in equations.iter_mut().enumerate().skip(line) {
                 let weight = whitening[(row, line)] / self.inflation;
                 (*sum, *target) = (combine(*sum, weight, own), *target + weight * intercept);
@@ -107,6 +112,7 @@ impl Search<'_> {
         let mut equations = self.data(values);
         for (start, scale) in problem.scales() {
             let at = |x| problem.settings.form.gradient(values, start, x);
+            let scale = if self.by_rule { scale / FIRMNESS } else { scale };
             let change = |x| equation(combine(at(x), -1.0, at(high)), 0.0, scale);
             equations.extend([change(low), change(middle)]);
         }
@@ -139,7 +145,7 @@ impl Search<'_> {
         let (mut equations, free) = (self.equations(&values), problem.free(false));
         let ordinary = equations.len();
         values = step(&equations, &free, values)?;
-        while self.physical && equations.len() < ordinary + free.len() {
+        while self.by_rule && equations.len() < ordinary + free.len() {
             let Some(bound) = problem.worst_breach(&values) else { break };
             equations.push(bound);
             values = step(&equations, &free, values)?;
@@ -202,10 +208,10 @@ impl Search<'_> {
         grid.filter_map(|bends| self.at(bends)).collect()
     }
 
-    /// The best fit, and standard errors wide enough that twice them covers each fit as good.
-    fn bands(&self, found: &[Candidate]) -> Option<(Curves, Vec<[f64; 2]>)> {
+    /// Standard errors for `chosen`, wide enough that twice them covers each fit as good as the best.
+    fn bands(&self, found: &[Candidate], chosen: &Coefficients) -> (Curves, Vec<[f64; 2]>) {
         let (problem, free) = (self.problem, self.problem.free(true));
-        let (best, form) = (found.first()?, problem.settings.form);
+        let (best, form) = (found[0], problem.settings.form);
         let mut bands = vec![[0.0f64; 2]; problem.x.len()];
         let mut errors = [0.0f64; COEFFICIENTS];
         for rival in found.iter().take_while(|rival| rival.cost < best.cost + AS_GOOD) {
@@ -220,14 +226,14 @@ impl Search<'_> {
             for (band, &x) in bands.iter_mut().zip(&problem.x) {
                 for (error, start) in band.iter_mut().zip([DELTA_L, RSD]) {
                     let gradient = form.gradient(&rival.values, start, x);
-                    let ours = value(&form.gradient(&best.values, start, x), &best.values);
+                    let ours = value(&form.gradient(chosen, start, x), chosen);
                     *error = error.max(reach(&gradient, value(&gradient, &rival.values) - ours));
                 }
             }
             for (at, error) in errors.iter_mut().enumerate() {
-                *error = error.max(reach(&unit(at), rival.values[at] - best.values[at]));
+                *error = error.max(reach(&unit(at), rival.values[at] - chosen[at]));
             }
         }
-        Some((Curves { form, values: best.values, errors }, bands))
+        (Curves { form, values: *chosen, errors }, bands)
     }
 }

@@ -60,9 +60,9 @@ impl Problem<'_> {
     }
 
     /// The gradient of a line's intercept, Rsd·W − ΔL·s.
-    pub fn intercept(&self, values: &Coefficients, line: usize) -> Coefficients {
-        let of = |start| self.settings.form.gradient(values, start, self.x[line]);
-        combine(of(RSD), -self.slopes[line], of(DELTA_L))
+    pub fn intercept(&self, values: &Coefficients, x: f64, slope: f64) -> Coefficients {
+        let of = |start| self.settings.form.gradient(values, start, x);
+        combine(of(RSD), -slope, of(DELTA_L))
     }
 
     /// The gradient of what a ΔL from another method stands for.
@@ -73,12 +73,13 @@ impl Problem<'_> {
         }
     }
 
-    /// Of the Jacobian with unit columns and no weights, which shows the form's own freedom.
+    /// Of the Jacobian with unit columns, no weights and slopes that go as 1/x. This shows the form's
+    /// own freedom; the little that measured slopes differ by would only seem to remove it.
     pub fn singular_ratio(&self, values: &Coefficients) -> f64 {
         let mut shapes = *values;
         (shapes[RSD + 1], shapes[DELTA_L + 1]) = (1.0, 1.0);
-        let lines = (0..self.x.len()).map(|line| (self.intercept(&shapes, line), 0.0));
-        let known = equation(self.known_delta_l(&shapes), 0.0, 1.0 / self.slopes[0]);
+        let lines = self.x.iter().map(|&x| (self.intercept(&shapes, x, 1.0 / x), 0.0));
+        let known = equation(self.known_delta_l(&shapes), 0.0, self.x[0]);
         let equations: Vec<_> = lines.chain(self.settings.delta_l_um.map(|_| known)).collect();
         let mut jacobian = columns(&equations, &self.free(true));
         if jacobian.ncols() > jacobian.nrows() {
