@@ -182,12 +182,12 @@ impl Recipe {
         within("a-vt", &[self.a_vt], 0.0..=30.0);
         within("a-beta", &[self.a_beta], 0.0..=3.0);
         within("dead", &[self.dead], 0.0..=1.0);
-        for (flag, term, most) in
-            [("rsd-gate", self.rsd_gate, 1e5), ("delta-l-gate", self.delta_l_gate, 10.0)]
+        for (flag, term, most, least) in
+            [("rsd-gate", self.rsd_gate, 1e5, 0.0), ("delta-l-gate", self.delta_l_gate, 10.0, 0.01)]
         {
             let Some(term) = term else { continue };
             within(&format!("{flag}'s first number"), &[term.scale], 0.0..=most);
-            within(&format!("{flag}'s second number"), &[term.offset], 0.01..=10.0);
+            within(&format!("{flag}'s second number"), &[term.offset], least..=10.0);
         }
         if self.lot.trim().is_empty() || self.lot.len() > 64 {
             problems.push("--lot must have 1 to 64 characters".to_owned());

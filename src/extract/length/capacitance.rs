@@ -48,13 +48,16 @@ pub fn levels(vgs: &[f64], cgc: &[f64], screening: &Screening) -> Outcome<Levels
 
     let variance =
         |line: &Line| line.residual_variance().max(screening.noise_at(line.mean_y).powi(2));
-    let accumulation = first.estimate_at(vgs[0], variance(&first));
+    let mut accumulation = first.estimate_at(vgs[0], variance(&first));
     let inversion = top.estimate_at(top.mean_x, variance(&top));
     let step = inversion.value - accumulation.value;
     let stands_out = step > 0.05 * inversion.value + 10.0 * accumulation.se.hypot(inversion.se);
     if !(stands_out && accumulation.value > 0.0) {
         return Err(NO_CAPACITANCE_STEP);
     }
+
+    // The overlaps deplete with the gate, so their value depends on where the sweep starts.
+    accumulation.se = accumulation.se.hypot(0.25 * first.slope);
 
     let steeper = |line: &Line, per_volt: f64| {
         let slope = line.slope_estimate(variance(line));

@@ -16,6 +16,9 @@ reasons! {
     OVERDRIVE_NOT_REACHED = "overdrive_not_reached";
     /// Resistance does not rise with length, or fall with width and overdrive. Check the sizes.
     NO_TREND = "no_trend";
+    /// A short device's threshold lies over 0.15 V above the longest one's. Doping that differs so
+    /// much also changes the mobility, which the method takes to be the same. Select fewer lengths.
+    HALO_DOPING = "halo_doping";
 }
 
 /// The fewest sizes that can show whether a line is straight.
@@ -80,7 +83,7 @@ impl Overdrives<'_> {
         // One sweep that was cut short must not narrow the range for all.
         let mut reaches: Vec<f64> = traces.iter().map(Trace::reach).collect();
         let usual = median(&mut reaches);
-        let top = reaches.into_iter().filter(|&reach| reach >= 0.75 * usual).fold(usual, f64::min);
+        let top = reaches.into_iter().filter(|&reach| reach >= 0.55 * usual).fold(usual, f64::min);
         let values: Vec<f64> = match self {
             Self::Given(values) => values.iter().copied().filter(|&v| v <= top + 1e-9).collect(),
             Self::Spread(count) => {
@@ -193,6 +196,15 @@ impl Resistances {
         self.used.first().map_or(f64::NAN, |&device| self.sizes_um[device])
     }
 
+    /// Doubts a group of lengths whose thresholds show halo implants.
+    pub fn halo(&self, traces: &[Trace]) -> Option<Reason> {
+        let longest = traces[*self.used.last()?].vt.value;
+        self.used
+            .iter()
+            .any(|&device| traces[device].vt.value > longest + 0.15)
+            .then_some(HALO_DOPING)
+    }
+
     /// The lowest R_m of any device used, which Rsd cannot exceed.
     pub fn lowest_ohm(&self) -> f64 {
         let lowest = self.used.iter().filter_map(|&device| self.cells(device).last());
@@ -228,9 +240,9 @@ fn fill(cells: &mut [Cell], trace: &Trace, overdrives: &[f64]) -> Result<(), Rea
     // dR_m/dV = −m/V², with m from the ends: far steadier than a local derivative.
     let last = overdrives.len() - 1;
     let m = (cells[0].ohm - cells[last].ohm) / (1.0 / overdrives[0] - 1.0 / overdrives[last]);
-    let vt_se = if trace.vt.se.is_finite() { trace.vt.se } else { 0.0 };
+
     for (cell, overdrive) in cells.iter_mut().zip(overdrives) {
-        cell.from_vt = m * vt_se / (overdrive * overdrive);
+        cell.from_vt = m * trace.vt.se / (overdrive * overdrive);
     }
     if m > 0.0 { Ok(()) } else { Err(NO_TREND) }
 }

@@ -98,7 +98,7 @@ pub fn extract(traces: &[Trace], table: &Resistances, tolerance: Option<f64>) ->
             .doubt_if(moves, DEPENDS_ON_SIZES)
             .doubted(pairs.iter().find_map(unsound))
             .doubt_if(check.is_err(), ONLY_TWO_LENGTHS)
-            .doubted(stability::imprecise(delta_l_um, Some(rsd), allowed)))
+            .doubted(stability::imprecise(table, delta_l_um, Some(rsd), allowed)))
     };
     Ratios { longest, combined: combine(), pairs }
 }

@@ -33,7 +33,7 @@ pub trait Method<const N: usize> {
 }
 
 /// What even a good threshold method's bias differs by between small and large devices, in volts.
-const THRESHOLD_BIAS: f64 = 0.0025;
+pub const THRESHOLD_BIAS: f64 = 0.0025;
 
 /// How far ΔL or ΔW may move before it is doubted, unless the user says.
 pub fn tolerance_um(given: Option<f64>, smallest_um: f64) -> f64 {
@@ -69,12 +69,14 @@ pub fn assess<const N: usize, M: Method<N>>(
     let exceeds = |drift: &Estimate, limit: f64| drift.value.abs() > limit + 3.0 * drift.se;
     let apart = exceeds(&drift[0], allowed)
         || drift.get(1).zip(values.get(1)).is_some_and(|(drift, rsd)| exceeds(drift, 0.2 * rsd));
-    let rsd = random.get(1).copied();
+    let rsd = |of: [Estimate; N]| of.get(1).copied();
+    let biased = imprecise(table, estimates[0], rsd(estimates), 1.5 * allowed).is_some();
     Ok(Graded::ok(estimates)
-        .doubted(unphysical(table, values[0], rsd.map(|rsd| rsd.value)))
+        .doubted(unphysical(table, values[0], values.get(1).copied()))
         .doubt_if(depends_on_sizes::<N, M>(table, values[0], tolerance), DEPENDS_ON_SIZES)
         .doubt_if(apart, LINES_DO_NOT_MEET)
-        .doubted(imprecise(random[0], rsd, allowed)))
+        .doubted(imprecise(table, random[0], rsd(random), allowed))
+        .doubt_if(biased, LINES_DO_NOT_MEET))
 }
 
 pub fn unphysical(table: &Resistances, offset_um: f64, rsd_ohm: Option<f64>) -> Option<Reason> {
@@ -84,8 +86,15 @@ pub fn unphysical(table: &Resistances, offset_um: f64, rsd_ohm: Option<f64>) -> 
     (!(-0.5..=0.9).contains(&(offset_um / table.smallest_um()))).then_some(UNPHYSICAL_OFFSET)
 }
 
-pub fn imprecise(offset: Estimate, rsd: Option<Estimate>, allowed_um: f64) -> Option<Reason> {
-    let precise = offset.se <= allowed_um && rsd.is_none_or(|rsd| rsd.se <= 0.25 * rsd.value);
+pub fn imprecise(
+    table: &Resistances,
+    offset: Estimate,
+    rsd_ohm: Option<Estimate>,
+    allowed_um: f64,
+) -> Option<Reason> {
+    // An Rsd that hardly matters to any device need not be known to a quarter of itself.
+    let known = |rsd: Estimate| rsd.se <= (0.25 * rsd.value).max(0.02 * table.lowest_ohm());
+    let precise = offset.se <= allowed_um && rsd_ohm.is_none_or(known);
     (!precise).then_some(IMPRECISE)
 }
 

@@ -107,12 +107,14 @@ pub struct Preparation<'a> {
     pub fewest_sizes: usize,
     /// What is linear in size, for finding outliers.
     pub trend: fn(&Resistances, usize) -> Estimate,
+    /// Added to each threshold's error, for a method that does not allow for bias itself.
+    pub threshold_bias: f64,
 }
 
 impl<'p> Preparation<'p> {
     pub fn lengths(overdrive: &'p Option<Grid>, lines: usize) -> Self {
         let (by, trend) = (Grouping::Lengths, Resistances::mean_ohm);
-        Self { by, overdrive, lines, fewest_sizes: FEWEST_SIZES, trend }
+        Self { by, overdrive, lines, fewest_sizes: FEWEST_SIZES, trend, threshold_bias: 0.0 }
     }
 
     /// Runs `method` on each group in parallel, and returns its answers in table order.
@@ -165,7 +167,8 @@ impl<'p> Preparation<'p> {
         let (curves, traces): (Vec<Curve>, Vec<Trace>) = taken.iter().map(|one| one.value).unzip();
         let table = Resistances::measure(&traces, overdrives, self.fewest_sizes)?;
         let table = table.without_outliers(self.trend);
-        let doubt = table.used.iter().find_map(|&device| taken[device].doubt);
+        let halo = table.halo(&traces).filter(|_| self.by == Grouping::Lengths);
+        let doubt = table.used.iter().find_map(|&device| taken[device].doubt).or(halo);
         Ok(Prepared { curves, traces, table, left_out, doubt })
     }
 
@@ -191,7 +194,7 @@ impl<'p> Preparation<'p> {
             vgs: curve.x,
             ids: curve.y,
             vds: curve.bias.vds,
-            vt: vt.value,
+            vt: Estimate::new(vt.value.value, vt.value.se.max(0.0).hypot(self.threshold_bias)),
             screening: &curve.head.screening,
         };
         Ok(Graded::ok((curve, trace)).doubted(curve.screening.doubt).doubted(vt.doubt))

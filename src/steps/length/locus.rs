@@ -9,7 +9,7 @@ use crate::device::{Reason, reasons};
 use crate::extract::length::locus::{self, COEFFICIENTS, FEWEST_OVERDRIVES, Form, Settings};
 use crate::extract::length::resistances;
 use crate::extract::length::stability::{
-    DEPENDS_ON_SIZES, IMPRECISE, UNPHYSICAL_OFFSET, UNPHYSICAL_RSD,
+    DEPENDS_ON_SIZES, IMPRECISE, THRESHOLD_BIAS, UNPHYSICAL_OFFSET, UNPHYSICAL_RSD,
 };
 use crate::numeric::Estimate;
 use crate::steps::{Context, Grid, Need, OptionError, Product, Step, WaferStep};
@@ -207,7 +207,11 @@ impl WaferStep for Locus {
     fn run(&self, context: &Context) -> Vec<Rows> {
         let cv = context.need("cv").filter(|_| self.pin.d0.is_none());
         let overlaps = cv.map(|cv| Overlaps::new(cv.main()));
-        let answers = Preparation::lengths(&self.overdrive, 12).each(context, |group, prepared| {
+        let preparation = Preparation {
+            threshold_bias: THRESHOLD_BIAS,
+            ..Preparation::lengths(&self.overdrive, 12)
+        };
+        let answers = preparation.each(context, |group, prepared| {
             let to_mobility = context.process(group.key).mobility_per_beta(group.key.w_um);
             let settings = Settings {
                 form: self.form(),

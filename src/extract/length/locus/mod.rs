@@ -29,6 +29,9 @@ reasons! {
     FORM_DOES_NOT_FIT = "form_does_not_fit";
     /// A pinned `a` or `b` puts a pole among the overdrives.
     POLE_IN_RANGE = "pole_in_range";
+    /// Rsd or ΔL rises with the gate bias, where both should fall. A pin, or the ΔL from `cv`,
+    /// does not suit these currents.
+    RISES_WITH_GATE = "rises_with_gate";
 }
 
 pub const FEWEST_OVERDRIVES: usize = 5;
@@ -120,9 +123,22 @@ fn doubt_of_curve(table: &Resistances, curve: &[Point], settings: &Settings) -> 
     let unphysical = |point: &Point| {
         stability::unphysical(table, point.delta_l_um.value, Some(point.rsd_ohm_um.value.min(0.0)))
     };
-    let imprecise =
-        |point: &Point| stability::imprecise(point.delta_l_um, Some(point.rsd_ohm_um), allowed);
-    curve.iter().find_map(unphysical).or_else(|| curve.iter().find_map(imprecise))
+    let imprecise = |point: &Point| {
+        stability::imprecise(
+            table,
+            point.delta_l_um,
+            Some(point.rsd_ohm_um.scaled(1.0 / settings.w_um)),
+            allowed,
+        )
+    };
+    let (low, high) = (curve.first()?, curve.last()?);
+    let rises = |low: Estimate, high: Estimate, limit: f64| {
+        high.value - low.value > limit + low.se.hypot(high.se)
+    };
+    let rising = rises(low.delta_l_um, high.delta_l_um, allowed)
+        || rises(low.rsd_ohm_um, high.rsd_ohm_um, 0.1 * low.rsd_ohm_um.value);
+    let doubt = curve.iter().find_map(unphysical).or(rising.then_some(RISES_WITH_GATE));
+    doubt.or_else(|| curve.iter().find_map(imprecise))
 }
 
 /// Where the line `at` crosses the next.
