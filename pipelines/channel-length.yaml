@@ -1,5 +1,5 @@
 # Channel length and series resistance by every method, side by side.
-#   waferfit synth --out lot --wafers 1 --dies 3 --vds 0.05 --polarity n
+#   waferfit synth --out lot --wafers 1 --dies 3 --dead 0 --vds 0.05 --polarity n
 #   waferfit run pipelines/channel-length.yaml --input lot --out out
 #   waferfit show out agreement.methods
 version: 1

@@ -116,8 +116,8 @@ pub struct Cell {
     pub weight: f64,
     /// From the current's noise, which differs from cell to cell.
     pub variance: f64,
-    /// The change from one standard error of Vt, which all of a device's cells share.
-    pub from_vt: f64,
+    /// How R_m rises with the device's true threshold.
+    pub per_vt: f64,
 }
 
 /// Some devices, from the smallest to the largest, at some of the overdrives.
@@ -132,6 +132,7 @@ pub struct Part<'a> {
 pub struct Resistances {
     pub overdrives: Vec<f64>,
     pub sizes_um: Vec<f64>,
+    pub vt_se: Vec<f64>,
     cells: Vec<Cell>,
     pub used: Vec<usize>,
     /// Devices that have cells but lie off the others' trend.
@@ -160,11 +161,26 @@ impl Resistances {
             }
         }
         let sizes_um = traces.iter().map(|trace| trace.size_um).collect();
-        let table = Self { overdrives, sizes_um, cells, used, outliers: Vec::new(), unusable };
+        let vt_se = traces.iter().map(|trace| trace.vt.se).collect();
+        let table =
+            Self { overdrives, sizes_um, vt_se, cells, used, outliers: Vec::new(), unusable };
         match table.unusable.first() {
             Some(&(_, reason)) if table.count_sizes(&table.used) < fewest_sizes => Err(reason),
             _ => Ok(table),
         }
+    }
+
+    /// The same devices, after their thresholds have changed. Overdrives may be lost at the top.
+    pub fn remeasured(&self, traces: &[Trace]) -> Option<Self> {
+        let reach = self.used.iter().map(|&at| traces[at].reach()).fold(f64::INFINITY, f64::min);
+        let mut table = self.clone();
+        table.overdrives.retain(|&overdrive| overdrive <= reach);
+        let lines = Some(table.overdrives.len()).filter(|&lines| lines >= 2)?;
+        for &device in &self.used {
+            fill(&mut table.cells[device * lines..][..lines], &traces[device], &table.overdrives)
+                .ok()?;
+        }
+        Some(table)
     }
 
     /// Sets aside devices that lie off the trend of `measure` against size.
@@ -217,7 +233,7 @@ impl Resistances {
         for line in lines {
             let (cell, gain) = (self.cell(device, line), gain(line));
             independent += gain * gain * cell.variance;
-            shared += gain * cell.from_vt;
+            shared += gain * cell.per_vt * self.vt_se[device];
         }
         independent + shared * shared
     }
@@ -235,14 +251,17 @@ fn fill(cells: &mut [Cell], trace: &Trace, overdrives: &[f64]) -> Result<(), Rea
     for (cell, &overdrive) in cells.iter_mut().zip(overdrives) {
         let (ohm, variance) =
             trace.resistance(trace.gate_at(overdrive)).ok_or(OVERDRIVE_NOT_REACHED)?;
-        *cell = Cell { ohm, weight: 1.0 / (ohm * ohm), variance, from_vt: 0.0 };
+        *cell = Cell { ohm, weight: 1.0 / (ohm * ohm), variance, per_vt: 0.0 };
     }
-    // dR_m/dV = −m/V², with m from the ends: far steadier than a local derivative.
+    // dR_m/dV = −m/V², where m changes slowly and can be taken from overdrives far apart.
     let last = overdrives.len() - 1;
-    let m = (cells[0].ohm - cells[last].ohm) / (1.0 / overdrives[0] - 1.0 / overdrives[last]);
-
-    for (cell, overdrive) in cells.iter_mut().zip(overdrives) {
-        cell.from_vt = m * trace.vt.se / (overdrive * overdrive);
+    let m = |cells: &[Cell], low: usize, high: usize| {
+        (cells[low].ohm - cells[high].ohm) / (1.0 / overdrives[low] - 1.0 / overdrives[high])
+    };
+    let apart = (overdrives.len() / 10).max(1);
+    for (line, overdrive) in overdrives.iter().enumerate() {
+        let near = m(cells, line.saturating_sub(apart), (line + apart).min(last));
+        cells[line].per_vt = near / (overdrive * overdrive);
     }
-    if m > 0.0 { Ok(()) } else { Err(NO_TREND) }
+    if m(cells, 0, last) > 0.0 { Ok(()) } else { Err(NO_TREND) }
 }

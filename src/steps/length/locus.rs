@@ -116,6 +116,8 @@ row! {
         singular_ratio: f64 = unit("1"),
         /// What the fit misses the lines by: rms, relative to the shortest device's R_m.
         misfit_pct: f64 = unit("%"),
+        /// The most that a device's threshold was corrected by for the fitted curves.
+        vt_correction_mv: f64 = unit("mV"),
     }
 }
 
@@ -211,7 +213,7 @@ impl WaferStep for Locus {
             threshold_bias: THRESHOLD_BIAS,
             ..Preparation::lengths(&self.overdrive, 12)
         };
-        let answers = preparation.each(context, |group, prepared| {
+        let answers = preparation.each(context, |group, mut prepared| {
             let to_mobility = context.process(group.key).mobility_per_beta(group.key.w_um);
             let settings = Settings {
                 form: self.form(),
@@ -224,7 +226,8 @@ impl WaferStep for Locus {
                 w_um: group.key.w_um,
                 tolerance_um: self.tolerance_um,
             };
-            prepared.row(locus::extract(&prepared.table, &settings))
+            let found = locus::extract(&prepared.traces, &mut prepared.table, &settings);
+            prepared.row(found)
         });
 
         let mut main = Rows::new::<Based<GroupRow>>();
@@ -246,7 +249,7 @@ impl WaferStep for Locus {
 }
 
 fn group_row(found: &locus::Locus) -> GroupRow {
-    let [r0, r1, r2, a, d0, d1, d2, b] = found.coefficients;
+    let [r0, r1, r2, a, d0, d1, d2, b] = found.fit.coefficients();
     let locus::Point { delta_l_um, rsd_ohm_um, .. } = found.curve[found.curve.len() - 1];
     GroupRow {
         delta_l_um,
@@ -262,6 +265,7 @@ fn group_row(found: &locus::Locus) -> GroupRow {
         b,
         singular_ratio: found.singular_ratio,
         misfit_pct: 100.0 * found.misfit,
+        vt_correction_mv: 1e3 * found.vt_correction,
     }
 }
 

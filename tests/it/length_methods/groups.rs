@@ -142,7 +142,7 @@ fn thresholds_that_show_a_halo_are_suspect() {
 fn lines_that_do_not_meet_are_suspect() {
     let device = |&l_um: &f64| {
         transfer(&Point { l_um, ..Point::default() }, 0.45, 2.0, |overdrive| {
-            let rsd = 20.0 + 80.0 * (-overdrive * overdrive).exp();
+            let rsd = 20.0 + 30.0 / (1.0 + (4.0 * (overdrive - 1.0)).exp());
             rsd + (l_um - DELTA_L_UM) / (10.0 * GAIN * overdrive)
         })
     };

@@ -94,7 +94,7 @@ fn the_gaussian_profile_at_300_k() {
 #[test]
 fn the_gaussian_profile_at_77_k_where_plain_rsd_is_negative() {
     let scratch =
-        assert_form_recovered([340.0, 3.74e5, -16400.0], [0.12, 658.0, 1200.0], 5800.0, 0.2);
+        assert_form_recovered([340.0, 3.74e5, -16400.0], [0.12, 658.0, 1200.0], 5500.0, 0.2);
     let plain = scratch.table("plain");
     assert!(plain.one(&[("reason", "unphysical_rsd")]).number("rsd_ohm_um") < 0.0);
 }

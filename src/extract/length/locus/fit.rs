@@ -3,7 +3,7 @@
 //! The fit is linear once the offsets a and b are fixed, so they are searched on a grid and then
 //! refined.
 
-use nalgebra::DVector;
+use nalgebra::{DMatrix, DVector};
 
 use super::POLE_IN_RANGE;
 use super::equations::{Equation, columns, combine, equation, squares, step, unit};
@@ -21,16 +21,18 @@ const AS_GOOD: f64 = 4.0;
 /// Below this, an error of 0.1 % in the form could change the coefficients entirely.
 const SMALLEST_SINGULAR_RATIO: f64 = 1e-3;
 /// How much stronger the preference for little gate dependence is where it decides.
-const FIRMNESS: f64 = 10.0;
+const FIRMNESS: f64 = 30.0;
 
 pub struct Solution {
+    /// What to report: the best fit if it is identifiable, and otherwise the one that the rule picks.
     pub fit: Curves,
+    pub best: Curves,
     /// The standard errors of ΔL and Rsd·W at each x.
     pub bands: Vec<[f64; 2]>,
     pub identifiable: bool,
     pub singular_ratio: f64,
-    /// χ² for each degree of freedom.
-    pub chi_square_ratio: f64,
+    /// The misfit, over what the noise explains.
+    pub inflation: f64,
 }
 
 #[derive(Clone, Copy)]
@@ -40,61 +42,93 @@ struct Candidate {
     cost: f64,
 }
 
-pub fn solve(problem: &Problem) -> Result<Solution, Reason> {
+pub fn first_guess(problem: &Problem) -> Result<Curves, Reason> {
     let [low, high] = problem.ends();
     let pole =
         |&at: &usize| problem.settings.pins[at].is_some_and(|a| (low + a) * (high + a) <= 0.0);
     if OFFSETS.iter().any(pole) {
         return Err(POLE_IN_RANGE);
     }
-    let mut search = Search { problem, inflation: 1.0, by_rule: false };
+    let values = Search::new(problem, 1.0)?.candidates().first().ok_or(NO_TREND)?.values;
+    Ok(Curves { form: problem.settings.form, values, errors: [f64::NAN; COEFFICIENTS] })
+}
+
+pub fn solve(problem: &Problem) -> Result<Solution, Reason> {
+    let (mut search, mut inflation) = (Search::new(problem, 1.0)?, 1.0);
     let mut found = search.candidates();
-    let spare = problem.x.len().saturating_sub(problem.free(true).len()).max(1) as f64;
-    let best = found.first().ok_or(NO_TREND)?.values;
-    let chi_square_ratio = squares(&search.data(&best), &best) / spare;
-    if chi_square_ratio > 1.5 {
-        search.inflation = chi_square_ratio.sqrt();
-        found = search.candidates();
+    // The first search may have chased errors that are not noise, so the inflation is found twice.
+    for _ in 0..2 {
+        let needed = inflation_needed(problem, found.first().ok_or(NO_TREND)?)?;
+        if needed != inflation {
+            (search, inflation) = (Search::new(problem, needed)?, needed);
+            found = search.candidates();
+        }
     }
 
     let best = found.first().ok_or(NO_TREND)?.values;
     let ((_, local), (mut fit, mut bands)) =
         (search.bands(&found[..1], &best), search.bands(&found, &best));
-    let singular_ratio = problem.singular_ratio(&best);
+    let (singular_ratio, best) = (problem.singular_ratio(&best), fit);
     let narrow = 2.0 * tolerance_um(None, problem.shortest_um);
     let settled = |([band, _], [local, _]): (&[f64; 2], &[f64; 2])| {
         *band <= narrow && *band <= 2.0 * local + 1e-3 * narrow
     };
     // Without outside knowledge, Rsd's pole and ΔL's can always change places.
-    let pinned =
-        problem.settings.delta_l_um.is_some() || problem.settings.pins.iter().any(Option::is_some);
+    let pinned = problem.settings.is_pinned();
     let identifiable =
         pinned && singular_ratio > SMALLEST_SINGULAR_RATIO && bands.iter().zip(&local).all(settled);
-    if !identifiable {
-        let ruled = Search { by_rule: true, ..search }.candidates();
+    if identifiable {
+        // Very quiet curves would otherwise get bands that rest on more digits than the model has.
+        search.whitening = problem.errors.whitening(inflation, true).ok_or(NO_TREND)?;
+        let rivals = search.candidates();
+        (fit, bands) =
+            if rivals.is_empty() { (fit, bands) } else { search.bands(&rivals, &best.values) };
+    } else {
+        let ruled = Search { by_rule: true, ..search.clone() }.candidates();
         (fit, bands) = search.bands(&found, &ruled.first().ok_or(NO_TREND)?.values);
     }
-    Ok(Solution { fit, bands, identifiable, singular_ratio, chi_square_ratio })
+    Ok(Solution { fit, best, bands, identifiable, singular_ratio, inflation })
 }
 
-#[derive(Clone, Copy)]
+/// How many times larger the noise would have to be to explain what a fit with these offsets misses.
+fn inflation_needed(problem: &Problem, near: &Candidate) -> Result<f64, Reason> {
+    let spare = problem.x.len().saturating_sub(problem.free(true).len()).max(1) as f64;
+    let bends = OFFSETS.map(|at| problem.bend(near.values[at]));
+    let mut inflation = 1.0;
+    for _ in 0..30 {
+        let search = Search::new(problem, inflation)?;
+        let values = search.at(bends).ok_or(NO_TREND)?.values;
+        let ratio = squares(&search.data(&values), &values) / spare;
+        if ratio <= 2.0 {
+            break;
+        }
+        inflation *= ratio.sqrt();
+    }
+    Ok(inflation)
+}
+
+#[derive(Clone)]
 struct Search<'a> {
     problem: &'a Problem<'a>,
-    /// What the intercepts' errors are multiplied by, where the fit misses them by more.
-    inflation: f64,
+    whitening: DMatrix<f64>,
     /// Whether to keep to physical fits, and firmly prefer those that depend least on the gate.
     by_rule: bool,
 }
 
-impl Search<'_> {
+impl<'a> Search<'a> {
+    fn new(problem: &'a Problem, inflation: f64) -> Result<Self, Reason> {
+        let whitening = problem.errors.whitening(inflation, false).ok_or(NO_TREND)?;
+        Ok(Self { problem, whitening, by_rule: false })
+    }
+
     /// The intercepts, and ΔL from another method.
     fn data(&self, values: &Coefficients) -> Vec<Equation> {
-        let Problem { settings, x, slopes, intercepts, whitening, .. } = self.problem;
+        let Problem { settings, x, slopes, intercepts, .. } = self.problem;
         let mut equations = vec![([0.0; COEFFICIENTS], 0.0); intercepts.len()];
         for (line, intercept) in intercepts.iter().enumerate() {
             let own = self.problem.intercept(values, x[line], slopes[line]);
             for (row, (sum, target)) in equations.iter_mut().enumerate().skip(line) {
-                let weight = whitening[(row, line)] / self.inflation;
+                let weight = self.whitening[(row, line)];
                 (*sum, *target) = (combine(*sum, weight, own), *target + weight * intercept);
             }
         }

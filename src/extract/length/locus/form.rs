@@ -71,6 +71,12 @@ impl Curves {
         value(&self.form.gradient(&self.values, DELTA_L, x), &self.values)
     }
 
+    /// How fast the intercept Rsd·W − ΔL·`slope` changes with x.
+    pub fn intercept_per_x(&self, x: f64, slope: f64) -> f64 {
+        let intercept = |x| self.rsd_ohm_um(x) - self.delta_l_um(x) * slope;
+        (intercept(1.001 * x) - intercept(0.999 * x)) / (0.002 * x)
+    }
+
     pub fn coefficients(&self) -> [Option<Estimate>; COEFFICIENTS] {
         std::array::from_fn(|at| {
             self.form.has(at).then(|| Estimate::new(self.values[at], self.errors[at]))

@@ -4,21 +4,23 @@
 //! the intercepts themselves therefore fits both of its coordinates at once, with the right weights.
 
 mod equations;
+mod errors;
 mod fit;
 mod form;
 mod problem;
-
-use nalgebra::{DMatrix, DVector};
+mod thresholds;
 
 pub use form::{COEFFICIENTS, Form};
 
-use super::crossing::{self, Crossing, leverage};
-use super::resistances::{NO_TREND, OVERDRIVE_NOT_REACHED, Part, Resistances};
+use super::crossing::{self, Crossing};
+use super::resistances::{NO_TREND, OVERDRIVE_NOT_REACHED, Part, Resistances, Trace};
 use super::stability::{self, DEPENDS_ON_SIZES, Method};
 use crate::device::{Graded, Outcome, Reason, reasons};
 use crate::numeric::Estimate;
 use crate::numeric::regression::Line;
+use errors::Errors;
 use fit::Solution;
+use form::Curves;
 use problem::Problem;
 
 reasons! {
@@ -35,10 +37,12 @@ reasons! {
 }
 
 pub const FEWEST_OVERDRIVES: usize = 5;
-/// Interpolation leaves at least this relative error in R_m.
-const SMALLEST_ERROR: f64 = 1e-8;
+
 /// The rms misfit, relative to the shortest device's R_m, that is no fault even without noise.
 const LARGEST_MISFIT: f64 = 0.002;
+const MOST_CORRECTIONS: usize = 8;
+/// A threshold that would move by more than this part of the lowest overdrive is not the trouble.
+const LARGEST_CORRECTION: f64 = 0.1;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
@@ -53,6 +57,12 @@ pub struct Settings {
     pub tolerance_um: Option<f64>,
 }
 
+impl Settings {
+    fn is_pinned(&self) -> bool {
+        self.delta_l_um.is_some() || self.pins.iter().any(Option::is_some)
+    }
+}
+
 /// ΔL and Rsd·W at one gate bias: on the fitted curves, or on the locus.
 #[derive(Clone, Copy, Debug)]
 pub struct Point {
@@ -64,7 +74,9 @@ pub struct Point {
 
 #[derive(Clone, Debug)]
 pub struct Locus {
-    pub coefficients: [Option<Estimate>; COEFFICIENTS],
+    pub fit: Curves,
+    /// The most that a threshold was moved by.
+    pub vt_correction: f64,
     pub identifiable: bool,
     /// The Jacobian's smallest singular value over its largest.
     pub singular_ratio: f64,
@@ -75,15 +87,51 @@ pub struct Locus {
     pub crossings: Vec<(Point, [f64; 2])>,
 }
 
-pub fn extract(table: &Resistances, settings: &Settings) -> Outcome<Locus> {
-    if table.overdrives.len() < FEWEST_OVERDRIVES {
-        return Err(OVERDRIVE_NOT_REACHED);
+/// `table` holds the `traces`' resistances. It is measured again if their thresholds are corrected.
+pub fn extract(traces: &[Trace], table: &mut Resistances, settings: &Settings) -> Outcome<Locus> {
+    let ends = table.used.first().zip(table.used.last()).ok_or(NO_TREND)?;
+    let vt_spread = (traces[*ends.0].vt.value - traces[*ends.1].vt.value).abs();
+    let pose = |table: &Resistances, earlier: Option<&Curves>| {
+        let lines = crossing::lines(table, &table.whole()).ok_or(NO_TREND)?;
+        problem(table, &lines, settings, vt_spread, earlier).map(|problem| (lines, problem))
+    };
+    let mut earlier = fit::first_guess(&pose(table, None)?.1)?;
+    let mut corrected = traces.to_vec();
+    let (mut rounds, mut vt_correction) = (0, 0.0f64);
+    loop {
+        let (lines, problem) = pose(table, Some(&earlier))?;
+        let solution = fit::solve(&problem)?;
+        earlier = solution.best;
+        let corrections = thresholds::corrections(table, &earlier, &problem.x, settings);
+        let corrections = corrections.filter(|_| solution.identifiable);
+        let mut largest = vt_correction;
+        for (&device, correction) in table.used.iter().zip(corrections.iter().flatten()) {
+            corrected[device].vt.value += correction;
+            largest = largest.max((corrected[device].vt.value - traces[device].vt.value).abs());
+        }
+        let hopeful =
+            rounds < MOST_CORRECTIONS && largest < LARGEST_CORRECTION * table.overdrives[0];
+        let next =
+            corrections.as_ref().filter(|_| hopeful).and_then(|_| table.remeasured(&corrected));
+        match next.filter(|next| next.overdrives.len() >= FEWEST_OVERDRIVES) {
+            Some(next) => (*table, rounds, vt_correction) = (next, rounds + 1, largest),
+            None => {
+                let locus = grade(table, &lines, &problem, solution);
+                let locus = locus.doubt_if(corrections.is_some(), FORM_DOES_NOT_FIT);
+                return Ok(locus.map(|locus| Locus { vt_correction, ..locus }));
+            }
+        }
     }
-    let lines = crossing::lines(table, &table.whole()).ok_or(NO_TREND)?;
-    let problem = problem(table, &lines, settings)?;
-    let Solution { fit, bands, identifiable, singular_ratio, chi_square_ratio } =
-        fit::solve(&problem)?;
+}
 
+fn grade(
+    table: &Resistances,
+    lines: &[Line],
+    problem: &Problem,
+    solution: Solution,
+) -> Graded<Locus> {
+    let Solution { fit, bands, identifiable, singular_ratio, inflation, .. } = solution;
+    let settings = problem.settings;
     let point = |((&overdrive, &x), [delta_l_se, rsd_se]): ((&f64, &f64), [f64; 2])| Point {
         overdrive,
         x,
@@ -108,13 +156,14 @@ pub fn extract(table: &Resistances, settings: &Settings) -> Outcome<Locus> {
         stability::depends_on_sizes::<2, Crossing>(table, delta_l_um, settings.tolerance_um)
     });
     let doubt = doubt_of_curve(table, &curve, settings);
-    let coefficients = fit.coefficients();
-    let locus = Locus { coefficients, identifiable, singular_ratio, misfit, curve, crossings };
-    Ok(Graded::ok(locus)
+
+    let locus =
+        Locus { fit, vt_correction: 0.0, identifiable, singular_ratio, misfit, curve, crossings };
+    Graded::ok(locus)
         .doubt_if(!identifiable, NOT_IDENTIFIABLE)
         .doubt_if(moves, DEPENDS_ON_SIZES)
-        .doubt_if(misfit > LARGEST_MISFIT && chi_square_ratio > 4.0, FORM_DOES_NOT_FIT)
-        .doubted(doubt))
+        .doubt_if(misfit > LARGEST_MISFIT && inflation > 2.0, FORM_DOES_NOT_FIT)
+        .doubted(doubt)
 }
 
 fn doubt_of_curve(table: &Resistances, curve: &[Point], settings: &Settings) -> Option<Reason> {
@@ -158,7 +207,12 @@ fn problem<'a>(
     table: &Resistances,
     lines: &[Line],
     settings: &'a Settings,
+    vt_spread: f64,
+    earlier: Option<&Curves>,
 ) -> Result<Problem<'a>, Reason> {
+    if lines.len() < FEWEST_OVERDRIVES {
+        return Err(OVERDRIVE_NOT_REACHED);
+    }
     let x: Vec<f64> = match settings.mobility_per_gain {
         Some(factor) => lines.iter().map(|line| factor / line.slope).collect(),
         None => table.overdrives.clone(),
@@ -168,46 +222,15 @@ fn problem<'a>(
         return Err(NO_TREND);
     }
     let w_um = settings.w_um;
-    let root = (covariance(table, lines) * w_um * w_um).cholesky().ok_or(NO_TREND)?.unpack();
-    let identity = DMatrix::identity(lines.len(), lines.len());
     Ok(Problem {
         settings,
+        errors: Errors::new(table, lines, &x, settings, vt_spread, earlier),
         x,
         slopes: lines.iter().map(|line| line.slope * w_um).collect(),
         intercepts: lines.iter().map(|line| line.at(0.0) * w_um).collect(),
-        whitening: root.solve_lower_triangular(&identity).ok_or(NO_TREND)?,
         shortest_um: table.smallest_um(),
         largest_ohm_um: lines[0].at(table.smallest_um()).abs() * w_um,
     })
-}
-
-/// The intercepts' covariance. A device's errors of threshold and of gain move all lines together.
-fn covariance(table: &Resistances, lines: &[Line]) -> DMatrix<f64> {
-    let count = lines.len();
-    let miss = |&device: &usize| {
-        let off = |(line, cell): (&Line, &super::resistances::Cell)| {
-            1.0 - line.at(table.sizes_um[device]) / cell.ohm
-        };
-        (lines.iter().zip(table.cells(device)).map(off).sum::<f64>() / count as f64).powi(2)
-    };
-    let mismatch = table.used.iter().map(miss).sum::<f64>() / (table.used.len() - 2) as f64;
-
-    let mut covariance = DMatrix::zeros(count, count);
-    for &device in &table.used {
-        let cells = table.cells(device);
-        let pull = |at: usize| leverage(&lines[at], table.sizes_um[device], 0.0) * cells[at].weight;
-        let threshold = DVector::from_fn(count, |at, _| pull(at) * cells[at].from_vt);
-        let gain = DVector::from_fn(count, |at, _| pull(at) * cells[at].ohm);
-        covariance.ger(1.0, &threshold, &threshold, 1.0);
-        covariance.ger(mismatch, &gain, &gain, 1.0);
-        for (at, cell) in cells.iter().enumerate() {
-            let least = (SMALLEST_ERROR * cell.ohm).powi(2);
-            covariance[(at, at)] += pull(at).powi(2) * cell.variance.max(least);
-        }
-    }
-    // Keeps the factorisation possible where the shared errors dwarf the independent ones.
-    covariance.set_diagonal(&(covariance.diagonal() * (1.0 + 1e-12)));
-    covariance
 }
 
 #[cfg(test)]

@@ -1,9 +1,8 @@
 //! What the locus fit is given, and what it may vary.
 
-use nalgebra::DMatrix;
-
 use super::Settings;
 use super::equations::{Equation, columns, combine, equation, unit};
+use super::errors::Errors;
 use super::form::{COEFFICIENTS, Coefficients, DELTA_L, Form, OFFSET, RSD, value};
 
 pub const OFFSETS: [usize; 2] = [RSD + OFFSET, DELTA_L + OFFSET];
@@ -14,8 +13,7 @@ pub struct Problem<'a> {
     pub x: Vec<f64>,
     pub slopes: Vec<f64>,
     pub intercepts: Vec<f64>,
-    /// Turns the intercepts' errors into independent ones of unit variance.
-    pub whitening: DMatrix<f64>,
+    pub errors: Errors,
     pub shortest_um: f64,
     /// The shortest device's R_m·W at the lowest overdrive.
     pub largest_ohm_um: f64,

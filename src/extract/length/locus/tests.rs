@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::device::{EPSILON_OXIDE, Screening};
-use crate::extract::length::resistances::{Overdrives, Trace};
+use crate::extract::length::resistances::Overdrives;
 
 const W_UM: f64 = 10.0;
 const COX: f64 = EPSILON_OXIDE / 15e-9;
@@ -40,7 +40,7 @@ impl Case {
         (at(self.delta_l), at(self.rsd), drive)
     }
 
-    fn table(&self, overdrives: &[f64]) -> Resistances {
+    fn measure<T>(&self, overdrives: &[f64], method: impl Fn(&[Trace], Resistances) -> T) -> T {
         let vgs: Vec<f64> = (50..=520).map(|step| 0.01 * f64::from(step)).collect();
         let currents = LENGTHS_UM.map(|l_um| {
             let current = |&overdrive: &f64| {
@@ -59,7 +59,12 @@ impl Case {
             vt,
             screening,
         });
-        Resistances::measure(&traces.collect::<Vec<_>>(), Overdrives::Given(overdrives), 3).unwrap()
+        let traces: Vec<Trace> = traces.collect();
+        method(&traces, Resistances::measure(&traces, Overdrives::Given(overdrives), 3).unwrap())
+    }
+
+    fn table(&self, overdrives: &[f64]) -> Resistances {
+        self.measure(overdrives, |_, table| table)
     }
 
     /// Fits from 1 to 5 V, with these coefficients pinned at their true values.
@@ -84,7 +89,9 @@ impl Case {
             tolerance_um: None,
         };
         let overdrives: Vec<f64> = (0..17).map(|at| 1.0 + 0.25 * f64::from(at)).collect();
-        extract(&self.table(&overdrives), &settings).unwrap()
+        self.measure(&overdrives, |traces, mut table| {
+            extract(traces, &mut table, &settings).unwrap()
+        })
     }
 
     /// The largest relative error of ΔL or Rsd along the curve.
