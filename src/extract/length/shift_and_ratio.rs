@@ -78,7 +78,8 @@ pub fn extract(traces: &[Trace], table: &Resistances, tolerance: Option<f64>) ->
         let mean = |get: fn(&Pair) -> Estimate| {
             weighted_mean(found.iter().map(|found| (get(&found.1.value), trust(found))))
         };
-        let (delta_l_um, rsd) = (mean(|pair| pair.delta_l_um), mean(|pair| pair.rsd_ohm));
+        let (mut delta_l_um, rsd) = (mean(|pair| pair.delta_l_um), mean(|pair| pair.rsd_ohm));
+        delta_l_um.se = delta_l_um.se.hypot(MISMATCH * table.smallest_um());
 
         let shorts = found
             .iter()

@@ -12,7 +12,7 @@ reasons! {
     /// Rsd comes out negative, or above a device's whole resistance. Mobility or Rsd is not the
     /// same for all lengths and overdrives: select fewer lengths, or use `locus`.
     UNPHYSICAL_RSD = "unphysical_rsd";
-    /// ΔL or ΔW takes nearly all of the smallest device, or adds more than half to it.
+    /// ΔL or ΔW takes nearly all of the smallest device, or adds more to it than any process does.
     UNPHYSICAL_OFFSET = "unphysical_offset";
     /// The answer moves with the sizes chosen, as it does where halo implants change the mobility.
     DEPENDS_ON_SIZES = "depends_on_sizes";
@@ -83,7 +83,9 @@ pub fn unphysical(table: &Resistances, offset_um: f64, rsd_ohm: Option<f64>) -> 
     if rsd_ohm.is_some_and(|rsd| !(0.0..table.lowest_ohm()).contains(&rsd)) {
         return Some(UNPHYSICAL_RSD);
     }
-    (!(-0.5..=0.9).contains(&(offset_um / table.smallest_um()))).then_some(UNPHYSICAL_OFFSET)
+    let smallest_um = table.smallest_um();
+    let added_um = (0.5 * smallest_um).min(0.1 + 0.05 * smallest_um);
+    (!(-added_um..=0.9 * smallest_um).contains(&offset_um)).then_some(UNPHYSICAL_OFFSET)
 }
 
 pub fn imprecise(

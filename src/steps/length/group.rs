@@ -98,6 +98,9 @@ impl Prepared<'_> {
     }
 }
 
+/// What a method made of each group, in table order.
+pub type Answers<T> = Vec<(Subject, Result<T, Reason>)>;
+
 /// How a step wants its groups.
 pub struct Preparation<'a> {
     pub by: Grouping,
@@ -122,7 +125,7 @@ impl<'p> Preparation<'p> {
         &self,
         context: &Context<'a>,
         method: impl Fn(&Group<'a>, Prepared<'a>) -> Result<T, Reason> + Sync,
-    ) -> Vec<(Subject, Result<T, Reason>)> {
+    ) -> Answers<T> {
         let given = self.overdrive.as_ref().map(Grid::values);
         let overdrives = given.as_deref().map_or(Overdrives::Spread(self.lines), Overdrives::Given);
         let groups = context.groups(self.by, |curve| curve.sweep == Sweep::IdVg);
@@ -243,9 +246,7 @@ fn threshold(thresholds: TableView, curve: &Curve) -> Option<Graded<Estimate>> {
 pub type WithDevices<R, D> = (Outcome<Based<R>>, Vec<(Subject, Outcome<D>)>);
 
 /// The main table and the devices' table, whose order is not that of the groups.
-pub fn with_device_table<R: Row, D: Row>(
-    answers: Vec<(Subject, Result<WithDevices<R, D>, Reason>)>,
-) -> Vec<Rows> {
+pub fn with_device_table<R: Row, D: Row>(answers: Answers<WithDevices<R, D>>) -> Vec<Rows> {
     let (mut main, mut further) = (Rows::new::<Based<R>>(), Rows::new::<D>());
     let mut devices = Vec::new();
     for (subject, answer) in answers {

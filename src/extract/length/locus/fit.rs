@@ -20,8 +20,8 @@ const STARTS: usize = 4;
 const AS_GOOD: f64 = 4.0;
 /// Below this, an error of 0.1 % in the form could change the coefficients entirely.
 const SMALLEST_SINGULAR_RATIO: f64 = 1e-3;
-/// How much stronger the preference for little gate dependence is where it decides.
-const FIRMNESS: f64 = 30.0;
+/// How many times stronger the preference for little gate dependence is where it has to decide.
+const FIRMNESS: [f64; 4] = [30.0, 10.0, 3.0, 1.0];
 
 pub struct Solution {
     /// What to report: the best fit if it is identifiable, and otherwise the one that the rule picks.
@@ -84,8 +84,7 @@ pub fn solve(problem: &Problem) -> Result<Solution, Reason> {
         (fit, bands) =
             if rivals.is_empty() { (fit, bands) } else { search.bands(&rivals, &best.values) };
     } else {
-        let ruled = Search { by_rule: true, ..search.clone() }.candidates();
-        (fit, bands) = search.bands(&found, &ruled.first().ok_or(NO_TREND)?.values);
+        (fit, bands) = search.bands(&found, &search.by_rule(&best.values).ok_or(NO_TREND)?);
     }
     Ok(Solution { fit, best, bands, identifiable, singular_ratio, inflation })
 }
@@ -111,14 +110,14 @@ fn inflation_needed(problem: &Problem, near: &Candidate) -> Result<f64, Reason> 
 struct Search<'a> {
     problem: &'a Problem<'a>,
     whitening: DMatrix<f64>,
-    /// Whether to keep to physical fits, and firmly prefer those that depend least on the gate.
-    by_rule: bool,
+    /// Keeps to physical fits, and prefers this firmly those that depend least on the gate.
+    firmness: Option<f64>,
 }
 
 impl<'a> Search<'a> {
     fn new(problem: &'a Problem, inflation: f64) -> Result<Self, Reason> {
         let whitening = problem.errors.whitening(inflation, false).ok_or(NO_TREND)?;
-        Ok(Self { problem, whitening, by_rule: false })
+        Ok(Self { problem, whitening, firmness: None })
     }
 
     /// The intercepts, and ΔL from another method.
@@ -146,7 +145,7 @@ impl<'a> Search<'a> {
         let mut equations = self.data(values);
         for (start, scale) in problem.scales() {
             let at = |x| problem.settings.form.gradient(values, start, x);
-            let scale = if self.by_rule { scale / FIRMNESS } else { scale };
+            let scale = scale / self.firmness.unwrap_or(1.0);
             let change = |x| equation(combine(at(x), -1.0, at(high)), 0.0, scale);
             equations.extend([change(low), change(middle)]);
         }
@@ -179,7 +178,7 @@ impl<'a> Search<'a> {
         let (mut equations, free) = (self.equations(&values), problem.free(false));
         let ordinary = equations.len();
         values = step(&equations, &free, values)?;
-        while self.by_rule && equations.len() < ordinary + free.len() {
+        while self.firmness.is_some() && equations.len() < ordinary + free.len() {
             let Some(bound) = problem.worst_breach(&values) else { break };
             equations.push(bound);
             values = step(&equations, &free, values)?;
@@ -240,6 +239,21 @@ impl<'a> Search<'a> {
             OFFSETS.map(|at| if self.problem.is_free(at) { bends } else { &bends[..1] });
         let grid = of_rsd.iter().flat_map(|&a| of_delta_l.iter().map(move |&b| [a, b]));
         grid.filter_map(|bends| self.at(bends)).collect()
+    }
+
+    /// The physical fit that depends least on the gate, of those about as good as the `best`.
+    fn by_rule(&self, best: &Coefficients) -> Option<Coefficients> {
+        let misses = |values: &Coefficients| squares(&self.data(values), values);
+        let allowed = misses(best) + self.problem.x.len() as f64;
+        let mut ruled = None;
+        for firmness in FIRMNESS {
+            let search = Self { firmness: Some(firmness), ..self.clone() };
+            ruled = search.candidates().first().map(|candidate| candidate.values).or(ruled);
+            if ruled.as_ref().is_some_and(|values| misses(values) <= allowed) {
+                break;
+            }
+        }
+        ruled
     }
 
     /// Standard errors for `chosen`, wide enough that twice them covers each fit as good as the best.
