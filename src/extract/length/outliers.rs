@@ -21,9 +21,11 @@ fn critical_t(degrees_of_freedom: usize) -> f64 {
     [100.0, 18.0, 9.0, 7.0].get(degrees_of_freedom.saturating_sub(1)).copied().unwrap_or(6.0)
 }
 
-/// Ascending indices into `points`, which are sorted by size: at most a third of them.
+/// Ascending indices into `points`, which are sorted by size: fewer than half of them.
 pub fn find(points: &[Point]) -> Vec<usize> {
-    let most = (points.len() / 3).min(points.len().saturating_sub(FEWEST_SIZES));
+    // A large group can spare more, and must: a block of repeated structures may be wrong together.
+    let share = if points.len() < 10 { points.len() / 3 } else { (points.len() - 1) / 2 };
+    let most = share.min(points.len().saturating_sub(FEWEST_SIZES));
     // Even a device with much leverage leaves a part of its deviation in the residuals.
     let straight = |line: Line| line.chi_square < (0.3 * SMALLEST_DEVIATION).powi(2);
     if most == 0 || fit(points.iter()).is_none_or(straight) {

@@ -97,6 +97,7 @@ pub fn extract(traces: &[Trace], table: &Resistances, tolerance: Option<f64>) ->
         Ok(Graded::ok([delta_l_um, rsd])
             .doubted(stability::unphysical(table, delta_l_um.value, Some(rsd.value)))
             .doubt_if(moves, DEPENDS_ON_SIZES)
+            .doubted(stability::taken_for_length(table, delta_l_um.value, rsd.value, allowed))
             .doubted(pairs.iter().find_map(unsound))
             .doubt_if(check.is_err(), ONLY_TWO_LENGTHS)
             .doubted(stability::imprecise(table, delta_l_um, Some(rsd), allowed)))

@@ -22,6 +22,9 @@ reasons! {
     /// The standard error of ΔL or ΔW exceeds the tolerance, or that of Rsd a quarter of it.
     /// Measure smaller devices, or more of them.
     IMPRECISE = "imprecise";
+    /// ΔL is negative, and the channel that it adds has more resistance than Rsd itself. Most of Rsd
+    /// falls with the gate bias and has been taken for length: use `locus` with a C-V length.
+    RSD_TAKEN_FOR_LENGTH = "rsd_taken_for_length";
 }
 
 /// A method whose first result is ΔL or ΔW in µm, and whose second, if any, is Rsd in Ω.
@@ -75,6 +78,7 @@ pub fn assess<const N: usize, M: Method<N>>(
         .doubted(unphysical(table, values[0], values.get(1).copied()))
         .doubt_if(depends_on_sizes::<N, M>(table, values[0], tolerance), DEPENDS_ON_SIZES)
         .doubt_if(apart, LINES_DO_NOT_MEET)
+        .doubted(values.get(1).and_then(|&rsd| taken_for_length(table, values[0], rsd, allowed)))
         .doubted(imprecise(table, random[0], rsd(random), allowed))
         .doubt_if(biased, LINES_DO_NOT_MEET))
 }
@@ -86,6 +90,16 @@ pub fn unphysical(table: &Resistances, offset_um: f64, rsd_ohm: Option<f64>) -> 
     let smallest_um = table.smallest_um();
     let added_um = (0.5 * smallest_um).min(0.1 + 0.05 * smallest_um);
     (!(-added_um..=0.9 * smallest_um).contains(&offset_um)).then_some(UNPHYSICAL_OFFSET)
+}
+
+pub fn taken_for_length(
+    table: &Resistances,
+    delta_l_um: f64,
+    rsd_ohm: f64,
+    allowed_um: f64,
+) -> Option<Reason> {
+    let ohm_per_um = (table.lowest_ohm() - rsd_ohm) / (table.smallest_um() - delta_l_um);
+    (-delta_l_um > allowed_um && -delta_l_um * ohm_per_um > rsd_ohm).then_some(RSD_TAKEN_FOR_LENGTH)
 }
 
 pub fn imprecise(

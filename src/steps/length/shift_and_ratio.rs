@@ -8,7 +8,7 @@ use crate::device::{Outcome, Reason};
 use crate::extract::length::resistances;
 use crate::extract::length::shift_and_ratio::{self, Pair};
 use crate::extract::length::stability::{
-    DEPENDS_ON_SIZES, IMPRECISE, UNPHYSICAL_OFFSET, UNPHYSICAL_RSD,
+    DEPENDS_ON_SIZES, IMPRECISE, RSD_TAKEN_FOR_LENGTH, UNPHYSICAL_OFFSET, UNPHYSICAL_RSD,
 };
 use crate::numeric::Estimate;
 use crate::steps::{Context, Grid, OptionError, Product, Step, WaferStep};
@@ -53,7 +53,7 @@ impl Step for ShiftAndRatio {
         shift_and_ratio::REASONS,
         resistances::REASONS,
         &[NO_CURVE_AT_BIAS, NO_THRESHOLD],
-        &[UNPHYSICAL_RSD, UNPHYSICAL_OFFSET, DEPENDS_ON_SIZES, IMPRECISE],
+        &[UNPHYSICAL_RSD, UNPHYSICAL_OFFSET, DEPENDS_ON_SIZES, IMPRECISE, RSD_TAKEN_FOR_LENGTH],
     ];
 
     fn tables() -> Vec<TableSpec> {

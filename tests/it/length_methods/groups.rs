@@ -153,6 +153,17 @@ fn lines_that_do_not_meet_are_suspect() {
 }
 
 #[test]
+fn an_rsd_that_is_mostly_taken_for_length_is_suspect() {
+    let device = |&l_um: &f64| {
+        transfer(&Point { l_um, ..Point::default() }, 0.45, 2.0, |overdrive| {
+            5.0 + 40.0 / overdrive + (l_um - DELTA_L_UM) / (10.0 * GAIN * overdrive)
+        })
+    };
+    let points: Vec<Point> = LENGTHS.iter().flat_map(device).collect();
+    assert_grades(&points, &IV_METHODS, ("suspect", "rsd_taken_for_length"));
+}
+
+#[test]
 fn one_bias_is_used_and_it_is_vbs_zero_unless_selected() {
     let at = |vds, vbs, rsd_ohm_um| {
         die(|devices| {
