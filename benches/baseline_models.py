@@ -161,7 +161,7 @@ class VtFit:
 
     def model(self, x: Array, node: int | slice) -> Threshold:
         pile_up, ln_beta, shared, phi = x[PILE_UP:].reshape(4, 3)[:, node]
-        beta = self.shortest * np.exp(ln_beta)
+        beta = self.shortest * np.exp(ln_beta) + 0.75 * max(-self.l_mu, 0)
         l_beta = beta * (0.9 - self.nodes[node]) ** 0.25
         kappa = pile_up / positive(profile(l_beta, self.shortest, self.l_mu), 0.01)
         return Threshold(

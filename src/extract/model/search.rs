@@ -93,9 +93,9 @@ impl<const D: usize, T: Scored> Map<D, T> {
     /// An axis with one value is the user's knowledge, and has no edge.
     pub fn is_on_edge(&self) -> bool {
         let Some((best, _)) = self.best() else { return false };
-        (0..D).any(|axis| match self.neighbours(axis, best[axis]) {
-            [None, None] | [Some((_, Some(_))), Some((_, Some(_)))] => false,
-            _ => true,
+        !(0..D).all(|axis| {
+            let neighbours = self.neighbours(axis, best[axis]);
+            matches!(neighbours, [None, None] | [Some((_, Some(_))), Some((_, Some(_)))])
         })
     }
 

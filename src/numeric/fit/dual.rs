@@ -1,7 +1,7 @@
 //! Numbers that carry their derivatives.
 
 use std::f64::consts::FRAC_2_SQRT_PI;
-use std::ops::{Add, Div, Mul, Neg, Sub};
+use std::ops::{Add, Div, Mul, Sub};
 
 use super::elementary;
 use crate::numeric::signal::vector::ln;
@@ -166,15 +166,6 @@ impl<const N: usize> Dual<N> {
         let (value, slope) =
             if self.value > knee { (self.value, 1.0) } else { (knee * ratio, ratio * ratio) };
         self.chain(value, slope)
-    }
-}
-
-impl<const N: usize> Neg for Dual<N> {
-    type Output = Self;
-
-    #[inline(always)]
-    fn neg(self) -> Self {
-        self.chain(-self.value, -1.0)
     }
 }
 

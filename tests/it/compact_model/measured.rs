@@ -44,7 +44,7 @@ fn ihp_s_devices_are_fitted_within_the_targets() {
         let strong = currents.all(&[own[0], ("region", "strong")]);
         assert_close(rms(strong, error_pct), ids.number("rms_pct"), 1e-6);
     }
-    // Its shortest devices are in punch-through, which the model lacks.
+    // Its Vt collapses at the shortest lengths, faster than the model can follow.
     let high_voltage = vt.one(&[("family", "nmos_hv")]);
     assert_eq!(high_voltage.grade(), ("suspect", "poor_fit"));
     assert!(high_voltage.number("rms_mv") < 27.0);
@@ -52,7 +52,23 @@ fn ihp_s_devices_are_fitted_within_the_targets() {
 
 #[test]
 #[ignore = "needs ../shared"]
-fn the_polish_does_not_worsen_the_held_out_biases_at_any_cell() {
+fn the_staged_fit_holds_between_the_nodes_and_better_with_a_parabola() {
+    let scratch = Scratch::new();
+    let [parabolic, linear] = ["{}", "{body: linear}"].map(|with| {
+        run_ihp(&scratch, with, "{vsat_cm_s: 1e7}");
+        scratch.table("vt_model").rows
+    });
+    assert_eq!(parabolic.len(), 3);
+    for (parabolic, linear) in parabolic.iter().zip(&linear) {
+        let held_out = parabolic.number("rms_held_out_mv");
+        assert!(held_out < 1.2 * parabolic.number("rms_mv"), "{parabolic:?}");
+        assert!(held_out < linear.number("rms_held_out_mv"), "{linear:?}");
+    }
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn the_polish_does_not_worsen_the_held_out_biases() {
     let scratch = Scratch::new();
     for cell in ["", "sigma: 0.63, l_mu_nm: -80,", "sigma: 0.1, l_mu_nm: 40,"] {
         let [staged, polished] = [false, true].map(|polish| {

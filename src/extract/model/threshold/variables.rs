@@ -14,7 +14,7 @@ pub const VFB: usize = 0;
 pub const LN_DOPING: usize = 1;
 pub const LONG_DIBL: usize = 2;
 pub const LAMBDA: usize = 3;
-/// ln of α, in units of the shortest Leff; likewise `LN_BETA`.
+/// ln of α, in units of the shortest Leff; likewise `LN_BETA`, of β above its least.
 pub const LN_ALPHA: usize = 4;
 /// This and the next three are each followed by their values at the other two nodes.
 pub const PILE_UP: usize = 5;
@@ -24,6 +24,11 @@ pub const DELTA: usize = 11;
 pub const PHI: usize = 14;
 /// ln(1 + pocket length/shortest Leff), for the source and then the drain.
 pub const POCKET: usize = 17;
+
+/// The least β, as a part of the distance from a centroid under the junction to the channel. A
+/// narrower pile-up reaches the channel by its far tail alone, and κ then varies too fast with Vbs
+/// for a parabola.
+const LEAST_REACH: f64 = 0.75;
 
 pub type Values = [f64; COUNT];
 
@@ -103,7 +108,7 @@ impl<'a> Frame<'a> {
         ln_beta: Dual<N>,
     ) -> (Dual<N>, Dual<N>) {
         let stretch = typical_depth(self.design.nodes[node]).sqrt();
-        let beta = self.length(ln_beta);
+        let beta = self.length(ln_beta) + LEAST_REACH * (-self.l_mu).max(0.0);
         let profile = pile_up_profile(beta * stretch, self.shortest, self.l_mu);
         (pile_up / profile.kept_positive(0.01), beta)
     }
