@@ -11,6 +11,8 @@ reasons! {
     NO_REPEATED_DEVICES = "no_repeated_devices";
     /// The devices differ no more than their thresholds' standard errors. Measure smaller ones, or with less noise.
     MISMATCH_BELOW_NOISE = "mismatch_below_noise";
+    /// The devices have no die position, so they may be far apart rather than side by side.
+    NO_DIE_POSITION = "no_die_position";
     /// Fewer than 20 independent differences.
     FEW_PAIRS = "few_pairs";
     /// Too few dies to tell chance from a fixed offset between the structures, so A_Vt includes both.

@@ -80,12 +80,21 @@ impl Sites {
     }
 
     pub fn number_all<'a>(&mut self, keys: impl Iterator<Item = &'a RowKey<'a>>) -> Vec<u32> {
-        let mut met: HashMap<Identity<&str>, u32> = HashMap::new();
+        let mut met: Vec<(Identity<&str>, u32)> = Vec::new();
+        let (mut places, mut place) = (HashMap::new(), 0);
         let number = |key: &'a RowKey| {
             let values = [key.w_um, key.l_um, key.temp_k, key.vds, key.vbs];
-            let exact =
-                (key.family, key.detail.as_deref().unwrap_or_default(), key.polarity, bits(values));
-            *met.entry(exact).or_insert_with(|| self.number(key, values))
+            let detail = key.detail.as_deref().unwrap_or_default();
+            let exact = (key.family, detail, key.polarity, bits(values));
+            // Every die lists its sites in the same order, so the next is nearly always right.
+            place += 1;
+            if met.get(place).is_none_or(|(next, _)| *next != exact) {
+                place = *places.entry(exact).or_insert_with(|| {
+                    met.push((exact, self.number(key, values)));
+                    met.len() - 1
+                });
+            }
+            met[place].1
         };
         keys.map(number).collect()
     }

@@ -115,6 +115,7 @@ struct Size<'a> {
     parameter: &'a Parameter,
     population: PopulationKey,
     scatter: Option<Scatter>,
+    placed: bool,
 }
 
 impl Size<'_> {
@@ -170,7 +171,9 @@ impl Mismatch {
                 Threshold { die: vt.die, device: vt.device, vt: vt.value, se: se.value, area_um2 }
             });
             let scatter = Scatter::of(&thresholds.collect::<Vec<_>>());
-            Size { parameter, population: PopulationKey::of(population), scatter }
+            let mut dies = population.members.iter().map(|(vt, _)| samples.dies.get(vt.die));
+            let placed = dies.all(|die| die.x.or(die.y).is_some());
+            Size { parameter, population: PopulationKey::of(population), scatter, placed }
         });
         Ok(sizes.collect())
     }
@@ -182,7 +185,9 @@ impl Mismatch {
         });
         for fitted in sizes.chunk_by(|a, b| a.fit_key() == b.fit_key()) {
             let scatters: Vec<Scatter> = fitted.iter().filter_map(|size| size.scatter).collect();
-            let outcome = pelgrom::fit(&scatters);
+            let unplaced = fitted.iter().any(|size| size.scatter.is_some() && !size.placed);
+            let outcome = pelgrom::fit(&scatters)
+                .map(|found| found.doubt_if(unplaced, pelgrom::NO_DIE_POSITION));
             let row = MismatchRow {
                 key: ParameterKey {
                     w_um: None,

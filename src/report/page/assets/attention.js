@@ -3,10 +3,10 @@
 const FINDINGS = [
   { name: "out of spec", words: (n) => `${plural(n, "value")} out of spec`, fill: "#b23a00" },
   { name: "outlier", words: (n) => plural(n, "outlier"), fill: "#e69f00" },
-  { name: "failed rows", words: (n) => plural(n, "failed row"), fill: FAILED, mark: "failed" },
-  { name: "suspect rows", words: (n) => plural(n, "suspect row"), fill: "#b9d3e6", mark: "suspect" },
+  { name: "failed rows", words: (n) => plural(n, "failed row"), fill: "#aab2bd", mark: "failed" },
+  { name: "suspect rows", words: (n) => plural(n, "suspect row"), fill: "#8fb2cf" },
 ];
-const UNTROUBLED = { name: "nothing found", fill: "#b9d3e6" };
+const UNTROUBLED = { name: "nothing found", fill: "#d5e4f0" };
 const FINDINGS_KEY = [...FINDINGS, UNTROUBLED].map((look) => [look.name, swatch(look)]);
 const FLAGGED = groupBy(lotRows("flagged"), (row) => row.die);
 
@@ -136,16 +136,17 @@ function failuresView() {
     return { ...reason, step, status, id: `${step.id}.${reason.code}`, share: reason.count / (step.ok + step.suspect + step.failed) };
   }));
   if (rows.length === 0) return banner(false, "Every row of every step is ok.");
-  rows.sort((a, b) => (b.status === "failed") - (a.status === "failed") || b.share - a.share);
+  rows.sort((a, b) => (b.status === "failed") - (a.status === "failed") || b.count - a.count);
   const chosen = rows.find((row) => row.id === state().get("reason")) ?? rows[0];
   const pick = (row) => fill(link({ reason: row.id }, `${row.step.id} (${count(row.count)})`), { "aria-current": row === chosen && "true", onclick: () => scrollTo(0, 0) }, []);
+  const worstShare = (alike) => Math.max(...alike.map((row) => row.share));
   const reasons = [...groupBy(rows, (row) => `${row.status} ${row.code}`).values()];
   return [reasonPlaces(chosen.step.id, chosen.code), section("Rows that are not ok, by reason. Pick a step to see where they are.", table(reasons, [
     ["Reason", ([row]) => row.code],
     ["Status", ([row]) => row.status && statusWord(row.status)],
     ["Steps (rows)", (alike) => firstFew(alike.map(pick), Math.max(2, alike.indexOf(chosen) + 1))],
-    [">Worst share", ([row]) => `${format(100 * row.share, 2)} %`],
-    ["", ([row]) => statusBar({ [row.status ?? "suspect"]: row.share }, 1)],
+    [">Worst share", (alike) => `${format(100 * worstShare(alike), 2)} %`],
+    ["", (alike) => statusBar({ [alike[0].status ?? "suspect"]: worstShare(alike) }, 1)],
     ["Meaning", ([row]) => prose(row.meaning ?? "")],
   ]))];
 }

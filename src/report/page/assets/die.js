@@ -73,8 +73,8 @@ function dieView() {
   const option = `--die ${wafer.id ? `${wafer.id}:` : ""}${die.x},${die.y}`;
   const thinned = DATA.fits.leftOut > 0 && !FITS.has(die.index) &&
     banner(false, `This die's fitted curves are left out to keep the page small. To add them, run waferfit report again with ${die.placed ? option : "a larger --max-mb"}.`);
-  const map = HAS_MAPS && waferMaps({ title: "Pick a die", wafers: [wafer], width: 330, largest: 210, key: FINDINGS_KEY.slice(0, 3), picked: die }, findingsLook);
+  const map = HAS_MAPS && waferMaps({ title: "Pick a die", wafers: [wafer], width: 330, largest: 210, key: FINDINGS_KEY, picked: die }, findingsLook);
   const hasModel = group && RUN.steps.some(({ id, uses }) => uses === "vt_model" && group.rows(`${id}.residuals`).length > 0);
-  return [controls(lists, groupList), DIES.length > 2 && sideBySide(map, troubledRows(die, 5)), thinned,
+  return [controls(lists, groupList), DIES.length > 2 ? sideBySide(map, troubledRows(die, 5)) : html("h2", {}, die.name), thinned,
     !hasModel && plainThresholds(die), group && fitPlots(group), groupValues(die, group)];
 }

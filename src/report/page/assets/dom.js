@@ -55,7 +55,7 @@ function table(rows, columns, most = Infinity) {
   const line = (row) => html("tr", {}, columns.map(([heading, cell]) => html("td", align(heading), cell(row))));
   const body = html("tbody", {}, rows.slice(0, most).map(line));
   const showAll = (event) => {
-    body.replaceChildren(...rows.slice(0, 2000).map(line));
+    body.append(...rows.slice(most, 2000).map(line));
     event.target.remove();
   };
   const more = rows.length > most && html("button", { onclick: showAll }, `Show ${count(Math.min(rows.length, 2000))} rows`);
