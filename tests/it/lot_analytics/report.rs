@@ -1,0 +1,206 @@
+//! `waferfit report`. The tests in a browser add `drive_report.js` to a copy of the page.
+
+use std::fs;
+use std::os::unix::fs::MetadataExt;
+use std::process::Command;
+
+use serde_json::{Value, json};
+
+use super::{Transistor, measured, pipeline, ramp, synthesised};
+use crate::support::{Ended, Scratch, assert_close, shared};
+
+fn page(scratch: &Scratch) -> String {
+    fs::read_to_string(scratch.path("out/report.html")).unwrap()
+}
+
+fn between<'a>(text: &'a str, start: &str, end: &str) -> Option<&'a str> {
+    Some(text.split_once(start)?.1.split_once(end)?.0)
+}
+
+/// Opens the page, works every control, and returns what the script saw. `probe` is a view's address.
+fn drive(scratch: &Scratch, probe: &str) -> Value {
+    let script = format!("<script>{}</script></body>", include_str!("drive_report.js"));
+    scratch.write("driven.html", page(scratch).replace("</body>", &script));
+    let mut chromium = Command::new(std::env::var_os("CHROMIUM").unwrap_or("chromium".into()));
+    chromium.args([
+        "--headless",
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-sync",
+    ]);
+    chromium.args(["--disable-background-networking", "--disable-component-update"]);
+    chromium.args([
+        "--enable-logging=stderr",
+        "--window-size=1400,900",
+        "--virtual-time-budget=600000",
+        "--dump-dom",
+    ]);
+    // Chromium's sandbox refuses root.
+    if fs::metadata(scratch.path("")).unwrap().uid() == 0 {
+        chromium.arg("--no-sandbox");
+    }
+    chromium.arg(format!("--user-data-dir={}", scratch.path("profile").display()));
+    chromium.arg(format!("file://{}#{probe}", scratch.path("driven.html").display()));
+    let ended = Ended::of(&mut chromium).with_status(0);
+    let console: Vec<&str> = ended.stderr.lines().filter(|line| line.contains("CONSOLE")).collect();
+    assert!(console.is_empty(), "{console:#?}");
+    let seen = between(&ended.stdout, r#"<script id="seen" type="text/plain">"#, "</script>");
+    let seen: Value = serde_json::from_str(seen.expect("the script finished")).unwrap();
+    assert_eq!(seen["problems"], json!([]));
+    seen
+}
+
+#[track_caller]
+fn assert_plots(seen: &Value, titles: &[&str]) {
+    for title in titles {
+        assert!(seen["titles"].to_string().contains(title), "no `{title}` in {}", seen["titles"]);
+    }
+}
+
+const FITS: [&str; 7] = [
+    "Vt against L",
+    "R_m against L",
+    "Where the lines cross",
+    "Locus of crossings",
+    "Vt error over σ and l_μ",
+    "Ids error over v_sat",
+    "Distribution of",
+];
+
+#[test]
+#[ignore = "needs Chromium"]
+fn every_view_and_control_works_on_the_demo() {
+    let scratch = Scratch::new();
+    scratch.waferfit(&["demo", "--out", "out"]).with_status(0);
+    let seen = drive(&scratch, "");
+    assert_eq!(seen["opensOn"], "Attention");
+    assert_eq!(seen["views"].as_array().unwrap().len(), 7);
+    assert_plots(&seen, &FITS);
+    assert_plots(
+        &seen,
+        &["Where the trouble is", "vt_model.rms_mv", "Mismatch", "Principal components"],
+    );
+    assert!(seen["choices"].as_u64().unwrap() > 40 && seen["diesPicked"].as_u64().unwrap() > 2);
+}
+
+#[test]
+#[ignore = "needs Chromium and ../shared"]
+fn one_measured_die_gets_its_fits() {
+    let scratch = Scratch::new();
+    let steps = "families: {default: {tox_nm: 2.65, xj_nm: 40}}
+steps:
+  vt: {uses: constant_current}
+  rsd: {uses: rm_vs_l, needs: {vt: vt}, select: {w_um: 10}}
+  locus: {uses: locus, needs: {vt: vt}, select: {w_um: 10}}
+  vt_model: {uses: vt_model, needs: {vt: vt}, select: {family: nmos_lv, w_um: 10}}
+  ids_model: {uses: ids_model, needs: {vt_model: vt_model}, select: {family: nmos_lv, w_um: 10}}";
+    scratch.run(steps, &shared("ihp-sg13g2/measurements.parquet"));
+    scratch.waferfit(&["report", "out"]).with_status(0);
+    assert_plots(&drive(&scratch, ""), &FITS);
+}
+
+#[test]
+#[ignore = "needs Chromium and ../shared"]
+fn measured_data_with_no_keys_and_dead_devices_gets_a_useful_page() {
+    let scratch = Scratch::new();
+    let steps = "steps:
+  vt: {uses: max_gm}
+  rsd: {uses: rm_vs_l, needs: {vt: vt}}
+  statistics: {uses: statistics, needs: {of: [vt, rsd]}}
+  limits: {uses: limits, needs: {of: [vt, rsd]}}
+  mismatch: {uses: mismatch, needs: {of: [vt]}}";
+    scratch.run(steps, &shared("sky130/measurements.parquet"));
+    assert!(scratch.table("mismatch").all(&[("status", "ok")]).is_empty());
+    scratch.waferfit(&["report", "out"]).with_status(0);
+    let seen = drive(&scratch, "");
+    assert!(!seen["views"].to_string().contains("Wafer maps"));
+    assert_plots(&seen, &["vt against L, by width", "R_m against L", "Distribution of"]);
+}
+
+const HOSTILE: &str = "</script><img src=x onerror=\"console.error(1)\"><!--$&/*data*/";
+
+#[test]
+#[ignore = "needs Chromium"]
+fn dies_lie_as_declared_with_their_values_and_names_stay_text() {
+    let hostile = |transistor: Transistor| {
+        transistor
+            .with(|at| (at.family, at.device) = (HOSTILE.to_owned(), Some("__proto__".to_owned())))
+    };
+    let mut transistors: Vec<_> = ramp(HOSTILE, 0.4).into_iter().map(hostile).collect();
+    transistors[6].vt = f64::NAN;
+    transistors[7].vt = 0.7;
+    let scratch = measured(&transistors);
+    for (layout, sign) in [("{notch: down}", 1.0), ("{notch: left, x: left, y: down}", -1.0)] {
+        scratch.run(&format!("wafer_map: {layout}\n{}", pipeline("limits", "")), "lot.parquet");
+        scratch.waferfit(&["report", "out"]).with_status(0);
+        let seen = drive(&scratch, "view=maps");
+        let (tiles, rows) = (seen["tiles"].as_array().unwrap(), scratch.table("vt").rows);
+        let offset = |point: &Value, axis: &str| {
+            point[axis].as_f64().unwrap() - tiles[12][axis].as_f64().unwrap()
+        };
+        let pitch = offset(&tiles[17], "x").abs();
+        assert_eq!(tiles.len(), 25);
+        for (tile, row) in tiles.iter().zip(&rows) {
+            assert_close(offset(tile, "x") / pitch, sign * row.number("die_x"), 0.01);
+            assert_close(offset(tile, "y") / pitch, -sign * row.number("die_y"), 0.01);
+            let tip = tile["tip"].as_str().unwrap();
+            assert!(tip.contains(HOSTILE) && tip.contains(row.text("status")), "{tip}");
+            match row.maybe("vt") {
+                Some(vt) => assert_close(
+                    between(tip, "vt = ", "\u{a0}V").unwrap().parse().unwrap(),
+                    vt,
+                    1e-5,
+                ),
+                None => assert!(tip.contains(row.text("reason")) && tile["marked"] == true),
+            }
+        }
+        assert!(sign * offset(&seen["notch"], if sign > 0.0 { "y" } else { "x" }) > 2.5 * pitch);
+    }
+}
+
+#[test]
+fn the_page_stands_alone_and_the_same_results_give_the_same_page() {
+    let scratch = measured(&ramp(HOSTILE, 0.4));
+    scratch.waferfit(&["report", "out"]).with_status(1).saying(&["manifest.json"]);
+    scratch.run(&pipeline("statistics", ""), "lot.parquet");
+    let [first, second] = [(); 2].map(|()| {
+        scratch.waferfit(&["report", "out"]).with_status(0);
+        page(&scratch)
+    });
+    assert!(first == second && !first.contains("<img"));
+    assert_eq!(first.matches("</script>").count(), 2);
+    assert!(!first.replace("http://www.w3.org/2000/svg", "").contains("://"));
+}
+
+#[test]
+fn a_page_that_would_be_too_large_keeps_the_dies_that_need_attention() {
+    let scratch =
+        synthesised("--plan screening --vds 0.05 --step-mv 50 --wafers 4 --dies 150 --dead 0");
+    let steps = "steps:
+  vt: {uses: max_gm}
+  rsd: {uses: rm_vs_l, needs: {vt: vt}, with: {overdrive: {from: 0.4, to: 1.1, points: 16}}}
+  limits: {uses: limits, needs: {of: [vt]}}";
+    scratch.run(steps, "lot");
+    scratch
+        .waferfit(&["report", "out", "--die", "9:0,0"])
+        .with_status(1)
+        .saying(&["no die 0,0 on wafer 9"]);
+    scratch.waferfit(&["report", "out", "--max-mb", "1", "--die", "4:-1,2"]).with_status(0);
+    let html = page(&scratch);
+    assert!((900_000..1_000_000).contains(&html.len()), "{}", html.len());
+    let data: Value =
+        serde_json::from_str(between(&html, "application/json\">", "</script>").unwrap()).unwrap();
+    assert!(data["fits"]["leftOut"].as_u64().unwrap() > 0);
+    let kept: Vec<_> = data["fits"]["dies"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|entry| entry[0].as_u64().unwrap() as usize)
+        .collect();
+    let dies = scratch.table("limits.dies").rows;
+    assert!(dies[kept[0]].has(&[("wafer", "04"), ("die_x", "-1"), ("die_y", "2")]));
+    let outlying: Vec<usize> =
+        (0..dies.len()).filter(|&die| dies[die].number("outliers") > 0.0).collect();
+    assert!(outlying.len() >= 4 && outlying.iter().all(|die| kept.contains(die)));
+}
