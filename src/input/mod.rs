@@ -17,7 +17,8 @@ mod table;
 
 use std::path::PathBuf;
 
-pub use catalog::{Catalog, Loaded, Stamp, WaferEntry};
+pub use catalog::{Catalog, Stamp};
+#[cfg(test)]
 pub use field::measurement_columns;
 pub use formats::decode_text;
 pub use options::InputOptions;

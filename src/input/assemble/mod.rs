@@ -225,6 +225,12 @@ fn merged(mut members: Vec<Member>, findings: &mut Findings) -> Vec<Member> {
                  results are suspect: set `input.temperature_unit` to `celsius` or `kelvin`.",
             );
         }
+        let is_named_p =
+            |start: &str| ["pmos", "pfet"].iter().any(|word| start.eq_ignore_ascii_case(word));
+        if member.key.polarity == Polarity::N && member.key.family.get(..4).is_some_and(is_named_p)
+        {
+            findings.note("A family named as p-channel was read as n-channel. If it is stored as magnitudes, give it `polarity` p.");
+        }
         let name = |key: &DeviceKey| (key.die_x, key.die_y, key.polarity);
         let namesake = merged.last_mut().filter(|last| {
             let (a, b) = (&last.key, &member.key);

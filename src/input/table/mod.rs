@@ -30,10 +30,6 @@ pub struct Table {
 }
 
 impl Table {
-    pub fn series(&self, field: Field) -> &Series {
-        &self.series[field as usize - LABELS]
-    }
-
     /// Visits each stretch of rows of one wafer.
     pub fn for_each_wafer(&self, mut visit: impl FnMut(usize, Range<u32>)) -> Vec<WaferKey> {
         let (lots, wafers) =

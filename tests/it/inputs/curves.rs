@@ -1,7 +1,7 @@
 //! Each fault that a prober leaves in a curve, with the threshold that must still come out.
 
 use super::fixture::*;
-use crate::support::{Point, assert_close};
+use crate::support::{Point, Scratch, assert_close};
 
 fn changed(name: &str, change: impl Fn(usize, &mut Point)) -> Vec<Point> {
     let mut points = curve(name, VT);
@@ -224,6 +224,14 @@ fn a_pmos_stored_as_magnitudes_gets_its_signs() {
         );
         assert!(quality.has(&[("signs_restored", "true"), ("points_used", "71")]), "{quality:?}");
     }
+}
+
+#[test]
+fn magnitudes_with_no_polarity_get_a_note_that_names_the_cause() {
+    let scratch = Scratch::new();
+    let points = changed("m", |_, point| point.family = "pmos_lv".to_owned());
+    write_batch(scratch.path("in.parquet"), &without(&points, &["polarity"]), None);
+    scratch.run(STEPS, "in.parquet").saying(&["magnitudes", "`polarity`"]);
 }
 
 #[test]
