@@ -16,6 +16,8 @@ const SMOOTHNESS: [(usize, f64, f64); 4] =
     [(PILE_UP, 1.0, 0.3), (LN_BETA, 0.3, 0.1), (DELTA, 0.3, 0.1), (PHI, 3.0, 1.0)];
 /// How far an interpolated threshold is expected to be from the true one.
 const INTERPOLATION_ERROR_V: f64 = 0.005;
+/// A larger misfit is the model's failing, not noise, and is no reason to hold it tighter.
+const LARGEST_NOISE_V: f64 = 0.01;
 const PHI_SPREAD: f64 = 20.0;
 const POCKET_SPREAD: f64 = 5.0;
 
@@ -80,6 +82,7 @@ impl<'a> Joint<'a> {
     fn with_problem<T>(&self, weighted_at: &Values, solve: impl Fn(&Problem<COUNT>) -> T) -> T {
         let frame = &self.frame;
         let noise = frame.misfit(&frame.plain(weighted_at), &self.samples).rms().unwrap_or(0.0);
+        let noise = noise.min(LARGEST_NOISE_V);
         let weight = (noise / INTERPOLATION_ERROR_V).min(1.0);
         let data = &|at: &Values| {
             normal(frame, at, &self.samples).plus(&normal(frame, at, &self.between), weight)
