@@ -13,4 +13,4 @@ pub use dual::{Dual, Plain};
 #[cfg(test)]
 pub use normal::assert_exact_slopes;
 pub use normal::{Normal, Prior, linearise};
-pub use solver::{Covariance, Fit, Problem, Stop, Variable};
+pub use solver::{Fit, Problem, Stop, Variable};
