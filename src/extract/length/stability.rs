@@ -43,6 +43,12 @@ pub fn tolerance_um(given: Option<f64>, smallest_um: f64) -> f64 {
     given.unwrap_or((0.05 * smallest_um).min(0.01 + 0.02 * smallest_um))
 }
 
+/// Velocity saturation adds Vds/Esat to the length that currents show, and Esat, about 4 V/µm, moves
+/// with the mobility across the overdrives. So their ΔL is defined only to a tenth of that.
+pub fn with_saturation_error(delta_l_um: Estimate, vds: f64) -> Estimate {
+    Estimate::new(delta_l_um.value, delta_l_um.se.hypot(0.1 * vds / 4.0))
+}
+
 /// Solves on the whole table, and grades the answer.
 ///
 /// A variance is the larger of what noise predicts and what the devices' scatter shows, plus the

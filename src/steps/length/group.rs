@@ -9,6 +9,7 @@ use crate::device::{
 };
 use crate::extract::length::resistances::{FEWEST_SIZES, Overdrives, Resistances, Trace};
 use crate::extract::length::shift_and_ratio::rough_threshold;
+use crate::extract::length::stability::with_saturation_error;
 use crate::numeric::Estimate;
 use crate::steps::{Context, Grid, OptionError};
 use crate::tables::{Row, Rows, TableView, row, signed, unit, unitless};
@@ -284,7 +285,11 @@ row! {
 }
 
 impl Parasitics {
-    pub fn new([delta_l_um, rsd_ohm]: [Estimate; 2], group: &Group) -> Self {
-        Self { delta_l_um, rsd_ohm_um: rsd_ohm.scaled(group.key.w_um) }
+    pub fn new([delta_l_um, rsd_ohm]: [Estimate; 2], prepared: &Prepared) -> Self {
+        let curve = prepared.curves[0];
+        Self {
+            delta_l_um: with_saturation_error(delta_l_um, curve.bias.vds),
+            rsd_ohm_um: rsd_ohm.scaled(curve.key.w_um),
+        }
     }
 }

@@ -70,9 +70,9 @@ impl Step for RmVsL {
 
 impl WaferStep for RmVsL {
     fn run(&self, context: &Context) -> Vec<Rows> {
-        let answers = Preparation::lengths(&self.overdrive, 5).each(context, |group, prepared| {
+        let answers = Preparation::lengths(&self.overdrive, 5).each(context, |_, prepared| {
             let crossing = stability::assess::<2, Crossing>(&prepared.table, self.tolerance_um);
-            let row = crossing.map(|graded| graded.map(|found| Parasitics::new(found, group)));
+            let row = crossing.map(|graded| graded.map(|found| Parasitics::new(found, &prepared)));
             Ok(((prepared.row(row), points(&prepared)), lines(&prepared)))
         });
         let mut line_rows = Rows::new::<LineRow>();

@@ -74,7 +74,10 @@ impl WaferStep for RmVsOverdrive {
             let row = found.map(|found| {
                 let found = found.doubted(inverse_overdrive::mobility_doubt(&found.value));
                 found.map(|[delta_l_um, rsd, gain, theta0]| GroupRow {
-                    delta_l_um,
+                    delta_l_um: stability::with_saturation_error(
+                        delta_l_um,
+                        prepared.traces[0].vds,
+                    ),
                     rsd_ohm_um: rsd.scaled(w_um),
                     mu0: to_mobility.map(|factor| gain.scaled(factor)),
                     theta0,

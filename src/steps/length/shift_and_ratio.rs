@@ -73,7 +73,7 @@ impl WaferStep for ShiftAndRatio {
     fn run(&self, context: &Context) -> Vec<Rows> {
         let preparation =
             Preparation { fewest_sizes: 2, ..Preparation::lengths(&self.overdrive, 12) };
-        let answers = preparation.each(context, |group, prepared| {
+        let answers = preparation.each(context, |_, prepared| {
             let ratios =
                 shift_and_ratio::extract(&prepared.traces, &prepared.table, self.tolerance_um);
             let long = prepared.curves[ratios.longest].key;
@@ -89,7 +89,8 @@ impl WaferStep for ShiftAndRatio {
             let pairs = ratios.pairs.into_iter().map(|(device, pair): (usize, Outcome<Pair>)| {
                 (prepared.curves[device].subject, pair.map(|pair| pair.map(pair_row)))
             });
-            let row = ratios.combined.map(|found| found.map(|both| Parasitics::new(both, group)));
+            let row =
+                ratios.combined.map(|found| found.map(|both| Parasitics::new(both, &prepared)));
             Ok((prepared.row(row), pairs.collect()))
         });
         group::with_device_table(answers)
