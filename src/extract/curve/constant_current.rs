@@ -4,7 +4,7 @@ use super::trace::{COARSE_STEPS, IMPRECISE, is_imprecise};
 use crate::device::{Curve, Graded, Outcome, reasons};
 use crate::numeric::Estimate;
 use crate::numeric::signal::Polynomial;
-use crate::numeric::signal::vector::ln;
+use crate::numeric::signal::vector::{above_from, ln};
 
 reasons! {
     /// The current does not rise through the target within the sweep. Sweep further, or change `current`.
@@ -27,8 +27,8 @@ pub fn constant_current(curve: &Curve, per_square: f64) -> Outcome<Estimate> {
     if target < 3.0 * noise.noise_floor {
         return Err(TARGET_IN_NOISE);
     }
-    let low = y.iter().rposition(|&ids| ids < target).ok_or(NO_CROSSING)?;
-    let high = low + 1;
+    let high = above_from(y, target);
+    let low = high.checked_sub(1).ok_or(NO_CROSSING)?;
     if high == y.len() {
         return Err(NO_CROSSING);
     }

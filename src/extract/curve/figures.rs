@@ -13,6 +13,8 @@ use crate::numeric::signal::vector::ln;
 reasons! {
     /// No sweep reaches Vgs = Vds = `vdd`. Set `vdd` to a drain bias that was measured.
     SUPPLY_NOT_MEASURED = "supply_not_measured";
+    /// The off-current is less than three times the noise floor, which the `quality` table gives.
+    IOFF_IN_NOISE = "ioff_in_noise";
 }
 
 /// 2φF, in volts, for the body factor. It varies by a few percent with the doping.
@@ -113,6 +115,7 @@ pub fn figures(
         let same_drain = transfers().filter(|curve| same_bias(curve.bias.vds, low.bias.vds));
         found.body_factor = body_factor(same_drain, current, &mut found);
     }
+    let buried = found.ioff.take_if(|ioff| ioff.value < 3.0 * ioff.se).is_some();
     let unmet = vdd.is_some() && found.ion.is_none();
     if [found.ion, found.ioff, found.swing, found.dibl, found.body_factor]
         .iter()
@@ -120,7 +123,8 @@ pub fn figures(
     {
         return Err(found.withheld.filter(|_| !unmet).unwrap_or(SUPPLY_NOT_MEASURED));
     }
-    found.withheld = found.withheld.or(unmet.then_some(SUPPLY_NOT_MEASURED));
+    found.withheld =
+        found.withheld.or(unmet.then_some(SUPPLY_NOT_MEASURED)).or(buried.then_some(IOFF_IN_NOISE));
     Ok(Graded { value: found, doubt })
 }
 

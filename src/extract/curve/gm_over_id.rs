@@ -27,15 +27,15 @@ const RATIO_REACH: f64 = 10.0;
 const PEAK_REACH: f64 = 12.4;
 /// Where the plateau is read, as Id over the current at the knee: at best, when doubtful, and at worst.
 const DEEPEST_PLATEAU: f64 = 5e-3;
-const DOUBTFUL_PLATEAU: f64 = 0.05;
+const DOUBTFUL_PLATEAU: f64 = 0.035;
 const HOPELESS_PLATEAU: f64 = 0.2;
 
 /// gm/Id up to moderate inversion. Indices count from `start`.
 #[derive(Clone, Copy, Debug)]
 pub struct Efficiency {
-    /// The weak-inversion plateau, in 1/V.
+    /// The weak-inversion plateau, in 1/V, read at a fixed depth so that noise hardly moves it.
     pub plateau: Estimate,
-    /// The largest gm/Id, wherever it lies.
+    /// The largest gm/Id, wherever it lies: the measure of n and of the swing.
     pub largest: Estimate,
     plateau_index: usize,
     start: usize,
@@ -104,7 +104,15 @@ fn find_efficiency(curve: &Curve, work: &mut Workspace) -> Outcome<Efficiency> {
         return Err(NO_PLATEAU);
     }
     let plateau_index = ln_ids[..end].iter().rposition(|&ln| ln <= ln_knee + ln_depth).unwrap_or(0);
-    let largest = if largest.value > plateau.value { largest } else { plateau };
+    // Real devices near their plateau more slowly than the charge model, by up to √(Id/knee current).
+    let unseen = 0.35 * plateau.value * (libm::exp(0.5 * ln_depth) - DEEPEST_PLATEAU.sqrt());
+    plateau.se = (plateau.se * plateau.se + unseen * unseen).sqrt();
+    // Where gm/Id still creeps up, its largest value depends on how deep the floor lets it be seen.
+    let creep = 0.15 * (largest.value - plateau.value);
+    let largest = match creep > 0.0 {
+        true => Estimate::new(largest.value, (largest.se * largest.se + creep * creep).sqrt()),
+        false => plateau,
+    };
     let [plateau, largest] = [plateau, largest].map(|per_step| per_step.scaled(1.0 / step));
     let found = Efficiency { plateau, largest, plateau_index, start, end, stencil };
     Ok(Graded::ok(found).doubt_if(ln_depth > ln(DOUBTFUL_PLATEAU), NO_PLATEAU))
@@ -227,9 +235,9 @@ fn threshold(
     vt: Estimate,
     charge: f64,
 ) -> Graded<ChargeThreshold> {
-    let (phi_t, plateau) = (curve.key.thermal_voltage(), found.value.plateau);
-    let n = 1.0 / (plateau.value * phi_t);
-    let n = Estimate::new(n, n * plateau.se / plateau.value);
+    let (phi_t, largest) = (curve.key.thermal_voltage(), found.value.largest);
+    let n = 1.0 / (largest.value * phi_t);
+    let n = Estimate::new(n, n * largest.se / largest.value);
     let classical = acm::above_classical(charge, n.value).map(|offset| {
         let by_n = phi_t * n.se * ((offset - 1.0) / n.value - 1.0 / (n.value - 1.0));
         Estimate::new(vt.value - phi_t * offset, (vt.se * vt.se + by_n * by_n).sqrt())

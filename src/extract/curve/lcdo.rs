@@ -18,7 +18,7 @@ const FEWEST_SAMPLES: usize = CHORDS + 2;
 /// The window starts at this multiple of the overdrive at which gm nears its peak,
 const START_IN_SHOULDERS: f64 = 3.2;
 /// and ends at up to this multiple of its start.
-const LONGEST_WINDOW: f64 = 4.5;
+const LONGEST_WINDOW: f64 = 3.6;
 const SHORTEST_WINDOW: f64 = 2.0;
 /// One θ holds while Vt moves by less than this, in volts, for each e-fold of overdrive,
 const LARGEST_DRIFT: f64 = 0.05;
@@ -45,7 +45,7 @@ pub fn lcdo(curve: &Curve, work: &mut Workspace) -> Outcome<Window> {
     Ok(window.doubt_if(is_imprecise(window.value.fit.intercept), IMPRECISE))
 }
 
-/// The longest window where one θ holds; failing that the shortest, with a doubt.
+/// The longest window where one θ holds or nearly holds; failing that, the shortest.
 pub(super) fn window(curve: &Curve, work: &mut Workspace) -> Outcome<Window> {
     Regime::Linear.require(curve)?;
     work.once(curve, |known| &mut known.window, choose_window)
@@ -60,7 +60,7 @@ fn choose_window(curve: &Curve, work: &mut Workspace) -> Outcome<Window> {
     let least = (6.0 * work.trace.knee_width).max(2.0 * curve.bias.vds) / ids.step;
     let wanted = (START_IN_SHOULDERS * shoulder).max(least);
     // A long sweep has room to stay further from the knee.
-    let roomy = (available / LONGEST_WINDOW).min(9.0 * work.trace.knee_width / ids.step);
+    let roomy = (0.2 * available).min(7.5 * work.trace.knee_width / ids.step);
     let start = wanted.max(roomy).min(0.5 * available).min(available - FEWEST_SAMPLES as f64 + 1.0);
     if start < 0.5 * wanted {
         return Err(NO_STRONG_INVERSION);
@@ -73,19 +73,23 @@ fn choose_window(curve: &Curve, work: &mut Workspace) -> Outcome<Window> {
     if end + 1 < first + FEWEST_SAMPLES || first as f64 <= origin {
         return Err(NO_STRONG_INVERSION);
     }
-    // The longest window has the benefit of the doubt. Shorter ones would pass on their noise alone.
-    let mut allowance: f64 = 3.0;
+    // Only a gross misfit shortens the window, since a result that noise could switch between two
+    // windows would scatter far beyond its error. A shorter window would pass on its noise alone,
+    // so it gets less benefit of the doubt.
+    let (mut tolerated, mut allowance) = (2.0 * LARGEST_DRIFT, 2.5);
     loop {
         let window = extract(work, [first, end], origin, curve.bias.vds)?;
         let (intercept, drift) = (window.fit.intercept, window.drift);
-        let departure = (intercept.value - rise.intercept.value).abs();
-        let holds = drift.value.abs() <= LARGEST_DRIFT + allowance * drift.se
-            && departure
-                <= LARGEST_DEPARTURE * work.trace.knee_width + allowance.min(2.0) * intercept.se;
-        if holds || end == shortest {
-            return Ok(Graded::ok(window).doubt_if(!holds, NO_SINGLE_THETA));
+        let departure = (intercept.value - rise.intercept.value).abs() - allowance * intercept.se;
+        let departs = departure > LARGEST_DEPARTURE * work.trace.knee_width;
+        let sure_drift = drift.value.abs() - allowance * drift.se;
+        if !departs && sure_drift <= tolerated || end == shortest {
+            return Ok(
+                Graded::ok(window).doubt_if(departs || sure_drift > LARGEST_DRIFT, NO_SINGLE_THETA)
+            );
         }
-        (end, allowance) = ((first + (end - first) * 2 / 3).max(shortest), 1.0);
+        end = (first + (end - first) * 2 / 3).max(shortest);
+        (tolerated, allowance) = (LARGEST_DRIFT, 1.0);
     }
 }
 

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::device::{Curve, Graded, Screening, reasons};
 use crate::numeric::Estimate;
-use crate::numeric::signal::vector::{argmax, fill, logarithms, vectorised};
+use crate::numeric::signal::vector::{above_from, argmax, fill, logarithms, vectorised};
 use crate::numeric::signal::{Even, Order, Peak, Stencil, peak};
 
 reasons! {
@@ -29,6 +29,8 @@ pub struct Trace {
     pub variance: Vec<f64>,
     pub ln_ids: Vec<f64>,
     growths: Vec<f64>,
+    /// The sample with the largest current.
+    top: usize,
     /// From this sample up, the current stays clear of the noise floor.
     pub rise: usize,
     /// The sample where gm/Id has fallen to about half its largest value.
@@ -49,6 +51,7 @@ impl Trace {
         }
         variances(&self.ids, &curve.screening, &mut self.variance);
         logarithms(ids, &mut self.ln_ids);
+        self.top = argmax(ids);
         self.rise = self.last_rise_through(10.0 * curve.screening.noise_floor);
 
         let lag = ((0.99 * NARROWEST_KNEE / step) as usize + 1).min(ids.len() - self.rise - 1);
@@ -65,7 +68,7 @@ impl Trace {
         let knee = (self.rise + steep.unwrap_or(0) + lag.div_ceil(2)).min(ids.len() - 1);
         self.knee = knee;
         // Where the floor or the start of the sweep hides weak inversion, its slope is only a bound.
-        let widest = match ids[knee] > 8.0 * ids[self.rise] {
+        let widest = match ids[knee] > 25.0 * ids[self.rise] {
             true => 0.1 * step * ids.len() as f64,
             false => 1.5 * curve.key.thermal_voltage(),
         };
@@ -85,8 +88,7 @@ impl Trace {
     /// The first sample of the last stretch above `level`, leaving room for a stencil.
     pub fn last_rise_through(&self, level: f64) -> usize {
         let ids = &self.ids.values;
-        let below = ids[..=argmax(ids)].iter().rposition(|&ids| ids <= level);
-        below.map_or(0, |index| index + 1).min(ids.len() - Stencil::MIN_SAMPLES)
+        above_from(&ids[..=self.top], level).min(ids.len() - Stencil::MIN_SAMPLES)
     }
 
     /// The stencil for a signal of `samples`, with `factor` times the natural reach.

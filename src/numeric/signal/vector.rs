@@ -84,6 +84,15 @@ vectorised! {
         fill(out, values.iter().map(|&value| ln(value)));
     }
 
+    /// Where the values that stay above `level` to the end begin.
+    pub fn above_from(values: &[f64], level: f64) -> usize {
+        let mut start = 0;
+        for (index, &value) in values.iter().enumerate() {
+            start = start.max(if value <= level { index + 1 } else { 0 });
+        }
+        start
+    }
+
     /// The index of the first of the largest values; 0 if there are none.
     pub fn argmax(values: &[f64]) -> usize {
         let mut largest = i64::MIN;

@@ -4,7 +4,8 @@ use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::device::{Member, Reason, Sweep};
+use super::together::DEVICES_PER_TASK;
+use crate::device::{Reason, Sweep};
 use crate::extract::curve::constant_current::{self, DEFAULT_CURRENT};
 use crate::extract::curve::figures::{self, figures};
 use crate::extract::curve::{Workspace, gm_over_id, trace};
@@ -35,7 +36,7 @@ row! {
     struct FiguresRow {
         /// Drain current at Vgs = Vds = `vdd`.
         ion: Option<Estimate> = signed("A"),
-        /// Drain current at Vgs = 0 and Vds = `vdd`. Within a few `ioff_se` of zero, it is the noise floor.
+        /// Drain current at Vgs = 0 and Vds = `vdd`. Null where it is lost in the noise floor.
         ioff: Option<Estimate> = signed("A"),
         /// The smallest subthreshold swing, at the lowest drain bias.
         swing_mv_dec: Option<Estimate> = unit("mV/dec"),
@@ -83,15 +84,29 @@ impl Step for Figures {
 
 impl WaferStep for Figures {
     fn run(&self, context: &Context) -> Vec<Rows> {
-        let members = context.members(|curve| curve.sweep != Sweep::Cgc);
-        let measure = |work: &mut Workspace, member: &Member| {
-            figures(&member.curves, self.vdd, self.current, work)
-        };
-        let outcomes: Vec<_> = members.par_iter().map_init(Workspace::default, measure).collect();
+        let devices =
+            (0..context.wafer.devices().len()).into_par_iter().with_min_len(DEVICES_PER_TASK);
+        let start = || (Rows::new::<FiguresRow>(), Workspace::default(), Vec::new());
+        let parts = devices.fold(start, |(mut rows, mut work, mut curves), device| {
+            curves.clear();
+            curves.extend(
+                context
+                    .select
+                    .curves(context.wafer, device)
+                    .filter(|curve| curve.sweep != Sweep::Cgc),
+            );
+            if let Some(first) = curves.first() {
+                let outcome = figures(&curves, self.vdd, self.current, &mut work);
+                rows.push(first.subject, outcome.map(|found| found.map(FiguresRow::from)));
+            }
+            (rows, work, curves)
+        });
         let mut rows = Rows::new::<FiguresRow>();
-        for (member, outcome) in members.iter().zip(outcomes) {
-            rows.push(member.subject, outcome.map(|found| found.map(FiguresRow::from)));
-        }
+        parts
+            .map(|(rows, _, _)| rows)
+            .collect::<Vec<_>>()
+            .into_iter()
+            .for_each(|part| rows.extend(part));
         vec![rows]
     }
 }

@@ -16,7 +16,7 @@ row! {
     pub struct ChargeRow {
         /// The gate voltage at which the source's inversion charge has the chosen value.
         vt: Estimate = signed("V"),
-        /// Slope factor, from the weak-inversion plateau of gm/Id.
+        /// Slope factor, from the largest gm/Id.
         n: Estimate = unit("1"),
         /// The threshold at a surface potential of 2φF. Null unless n is above 1.
         vt_classical: Option<Estimate> = signed("V"),

@@ -75,7 +75,7 @@ impl<S: CurveStep> AnyCurveStep for S {
     }
 }
 
-const DEVICES_PER_TASK: usize = 32;
+pub(super) const DEVICES_PER_TASK: usize = 32;
 
 /// Each step's rows, and the processor time that it took.
 pub fn run_together(

@@ -35,6 +35,8 @@ fn figures_match_the_device_they_were_measured_on() {
     let mut bench = Bench::new();
     bench.add("n", &device());
     bench.add("p", &changed(&device(), |point| *point = point.clone().mirrored()));
+    let buried = bench.noisy(&device(), 0.0, 1e-9);
+    bench.add("buried", &buried);
     let scratch = bench.run(
         "steps:
   figures: {uses: figures}
@@ -60,6 +62,11 @@ fn figures_match_the_device_they_were_measured_on() {
         );
     }
     assert_close(row(&scratch, "lower", "n").number("ion") / ids(1.2, 1.2, 0.0), 1.0, 1e-5);
+    let buried = row(&scratch, "figures", "buried");
+    assert_eq!(
+        (buried.grade(), buried.maybe("ioff"), buried.text("withheld")),
+        (OK, None, "ioff_in_noise")
+    );
     let unmeasured = row(&scratch, "unmeasured", "n");
     assert_eq!(
         (unmeasured.maybe("ion"), unmeasured.text("withheld")),

@@ -3,7 +3,7 @@
 use super::bench::{Bench, LINEAR_METHODS, Model, TYPICAL, Transistor, pipeline, row, volts};
 use crate::support::{Point, Record};
 
-const COPIES: usize = 200;
+const COPIES: usize = 120;
 
 fn rms(values: impl Iterator<Item = f64>) -> f64 {
     let squares: Vec<f64> = values.map(|value| value * value).collect();

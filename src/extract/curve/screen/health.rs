@@ -8,7 +8,7 @@ use super::{
 use crate::device::{CurveHead, Device, DeviceKey, Reason, Screening, Sweep, thermal_voltage};
 use crate::extract::curve::regime::LEAST_VDS;
 use crate::numeric::signal::roughness::REACH;
-use crate::numeric::signal::vector::{ln, vectorised};
+use crate::numeric::signal::vector::{above_from, ln, vectorised};
 
 /// Below this conductance, in siemens, a current that the gate does not control is an open's.
 const LEAST_CONDUCTANCE: f64 = 1e-6;
@@ -63,6 +63,15 @@ fn first_of<const N: usize>(checks: [(bool, Reason); N]) -> Option<Reason> {
 }
 
 vectorised! {
+    /// A quick test that nearly every good curve passes.
+    fn falls_steeply(y: &[f64], above: f64) -> bool {
+        let mut falls = false;
+        for [before, after] in y.array_windows() {
+            falls |= (*before > above) & (*after < 0.9 * before);
+        }
+        falls
+    }
+
     /// The least size that two neighbours both stay within, and the most negative value (or 0).
     fn extremes(y: &[f64]) -> [f64; 2] {
         let (mut least, mut most_negative) = (u64::MAX, (-0f64).to_bits());
@@ -76,9 +85,7 @@ vectorised! {
 
 /// The level that the curve rests at before it rises; 0 if it is already rising at its start.
 fn off_current(y: &[f64], least: f64, floor: f64) -> f64 {
-    let leaves = |factor: f64| {
-        y.iter().rposition(|&y| y <= factor * least + 3.0 * floor).map_or(0, |i| i + 1)
-    };
+    let leaves = |factor: f64| above_from(y, factor * least + 3.0 * floor);
     let (resting, risen) = (leaves(1.2), leaves(1.44));
     if resting < 2 * (risen - resting) + 3 {
         return 0.0;
@@ -99,15 +106,20 @@ fn is_erratic(noise: &Screening, y: &[f64], rough: &Roughness) -> bool {
     let on = y[rough.top];
     // Once clear of the floor, a transistor's current does not fall back by a third.
     let clear = 30.0 * (noise.noise_floor + noise.off_current);
-    let (mut lowest, mut highest) = (f64::INFINITY, 0.0);
-    for &ids in y {
-        if highest > 0.0 && ids < 0.67 * highest {
-            return true;
-        } else if ids < lowest {
-            lowest = ids;
-        } else if ids > highest && ids > clear && ids > 10.0 * lowest {
-            highest = ids;
-        }
+    let dips = || {
+        let (mut lowest, mut highest) = (f64::INFINITY, 0.0);
+        y.iter().any(|&ids| {
+            lowest = lowest.min(ids);
+            if ids > highest && ids > clear && ids > 10.0 * lowest {
+                highest = ids;
+            }
+            highest > 0.0 && ids < 0.67 * highest
+        })
+    };
+    if y[y.len() - 1] < 0.67 * on && rough.top > 0 && on > 10.0 * y[0].abs()
+        || falls_steeply(y, clear) && dips()
+    {
+        return true;
     }
     // A jump leaves large fourth differences of both signs, side by side.
     let large = |at: usize| {
@@ -115,7 +127,7 @@ fn is_erratic(noise: &Screening, y: &[f64], rough: &Roughness) -> bool {
             && y[at] > 0.05 * on
             && rough.linear[at].abs() > 5e-3 * y[at + REACH]
     };
-    (1..rough.surprise.len())
+    (rough.surprising.start + 1..rough.surprising.end)
         .any(|at| large(at) && large(at - 1) && rough.linear[at] * rough.linear[at - 1] < 0.0)
 }
 

@@ -6,7 +6,7 @@ use super::Points;
 use crate::device::{CurveHead, Screening, Sweep};
 use crate::numeric::signal::even_step;
 use crate::numeric::signal::roughness::{REACH, differences, noise, robust_scale, trimmed_rms};
-use crate::numeric::signal::vector::{argmax, fill, logarithms, sums, vectorised};
+use crate::numeric::signal::vector::{above_from, argmax, fill, logarithms, sums, vectorised};
 
 /// No data is taken to be better than this, so that errors and weights stay finite.
 const LEAST_RELATIVE_NOISE: f64 = 1e-9;
@@ -18,6 +18,9 @@ const WIDEST_STEP: f64 = 0.0625;
 /// Volts.
 const USUAL_GATE_NOISE: f64 = 2.5e-4;
 
+/// A surprise of four standard errors earns a closer look.
+pub const SUSPICIOUS: f64 = 16.0;
+
 /// Fourth differences of a curve. The first is centred on its third point.
 #[derive(Default)]
 pub struct Roughness {
@@ -26,6 +29,8 @@ pub struct Roughness {
     pub logarithmic: Vec<f64>,
     /// The square of each difference over its expected noise, in whichever form is smoother.
     pub surprise: Vec<f64>,
+    /// The stretch of `surprise` that holds every suspicious difference.
+    pub surprising: Range<usize>,
     /// Of each point.
     pub variance: Vec<f64>,
     /// The index of the largest value.
@@ -58,6 +63,7 @@ impl Roughness {
         let relative = &mut self.scratch[0];
         relative_variances(y, &self.variance, head.screening.noise_relative, relative);
         surprises([&self.linear, &self.variance, &self.logarithmic, relative], &mut self.surprise);
+        self.surprising = span_above(&self.surprise, SUSPICIOUS);
     }
 
     /// From the steep part of the curve, if that is clearly rougher than the other noise explains.
@@ -67,8 +73,7 @@ impl Roughness {
         let [volts, excess] = &mut self.scratch;
         volts.clear();
         excess.clear();
-        let first =
-            y[..self.top].iter().rposition(|&y| y < 30.0 * known.noise_floor).map_or(0, |i| i + 1);
+        let first = above_from(&y[..self.top], 30.0 * known.noise_floor);
         let windows = x
             .array_windows::<7>()
             .zip(y.array_windows::<7>())
@@ -133,7 +138,9 @@ impl Roughness {
             }));
             // A spike spoils most of so few differences, but a steady rise bounds the floor.
             let bound = match y[off.start..] {
-                [a, b, c, ..] if a > 0.0 && b > 1.5 * a && c > 1.5 * b => b,
+                [a, b, c, d, ..] if a > 0.0 && b > 1.5 * a && c > 1.5 * b => {
+                    b.min(3.0 * (a - b * b / c).abs().max((b - c * c / d).abs()))
+                }
                 _ => f64::INFINITY,
             };
             noise(&self.scratch[0]).min(bound)
@@ -170,6 +177,15 @@ vectorised! {
             [negative * y * y, negative]
         });
         if count > 1.0 && count < 0.8 * y.len() as f64 { (squares / count).sqrt() } else { 0.0 }
+    }
+
+    fn span_above(values: &[f64], level: f64) -> Range<usize> {
+        let (mut start, mut end) = (usize::MAX, 0);
+        for (index, &value) in values.iter().enumerate() {
+            start = start.min(if value > level { index } else { usize::MAX });
+            end = end.max(if value > level { index + 1 } else { 0 });
+        }
+        start.min(end)..end
     }
 
     fn negated_window_sums(y: &[f64], out: &mut Vec<f64>) {

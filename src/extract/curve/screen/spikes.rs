@@ -1,7 +1,7 @@
 //! Finds a single point that its neighbours contradict.
 
 use super::Points;
-use super::noise::Roughness;
+use super::noise::{Roughness, SUSPICIOUS};
 use crate::device::{CurveHead, Screening, Sweep};
 use crate::numeric::signal::each_basis;
 use crate::numeric::signal::roughness::REACH;
@@ -9,8 +9,6 @@ use crate::numeric::signal::vector::ln;
 
 const NEIGHBOURS: usize = 8;
 const TERMS: usize = 6;
-/// A fourth difference of this many standard errors earns a point a closer look.
-const SUSPICIOUS: f64 = 4.0;
 /// A spike is this many standard errors from what its neighbours predict,
 const CERTAIN: f64 = 5.5;
 /// and at least this fraction of the prediction.
@@ -31,8 +29,8 @@ pub fn worst(rough: &Roughness, head: &CurveHead, points: &Points) -> Option<usi
         }
     };
     let last = rough.surprise.len() - 1;
-    for (at, &surprise) in rough.surprise.iter().enumerate() {
-        let stands_out = surprise > SUSPICIOUS * SUSPICIOUS
+    for at in rough.surprising.clone() {
+        let stands_out = rough.surprise[at] > SUSPICIOUS
             && rough.linear[at].abs() > 0.1 * SMALLEST * y[at + REACH].abs();
         if !stands_out {
             continue;
@@ -49,10 +47,7 @@ pub fn worst(rough: &Roughness, head: &CurveHead, points: &Points) -> Option<usi
     // The last point hardly enters a fourth difference, yet every slope at the end leans on it.
     let bend = (y[count - 1] - 2.0 * y[count - 2] + y[count - 3]).abs();
     let end = y[count - 2].abs();
-    if bend > 0.01 * end
-        && bend > 8.0 * noise.noise_at(end)
-        && rough.surprise[last] <= SUSPICIOUS * SUSPICIOUS
-    {
+    if bend > 0.01 * end && bend > 8.0 * noise.noise_at(end) && rough.surprise[last] <= SUSPICIOUS {
         examine(count - 1);
     }
     worst.1

@@ -1,0 +1,89 @@
+//! The screening and the per-curve methods, on a noisy 145-point curve.
+
+use std::hint::black_box;
+
+use criterion::{BatchSize, Criterion};
+use rand::SeedableRng;
+use rand_distr::{Distribution, StandardNormal};
+
+use crate::device::{Bias, CurveHead, Device, DeviceKey, Polarity, Sweep, Wafer, WaferKey};
+use crate::extract::curve::constant_current::{DEFAULT_CURRENT, constant_current};
+use crate::extract::curve::figures::figures;
+use crate::extract::curve::gm_over_id::{Shift, by_peak, by_ratio};
+use crate::extract::curve::screen::Screener;
+use crate::extract::curve::{Workspace, lcdo, tangent, y_function};
+use crate::numeric::signal::vector::logarithms;
+use crate::numeric::signal::{Order, Stencil};
+use crate::numeric::special::softplus;
+
+/// An EKV transistor's linear and saturated curves, with 0.1 % noise and a 10 pA floor.
+fn measured_device() -> Device {
+    let name = || "nmos".into();
+    let key = DeviceKey {
+        die_x: None,
+        die_y: None,
+        family: name(),
+        device: name(),
+        polarity: Polarity::N,
+        w_um: 10.0,
+        l_um: 1.0,
+        temp_k: None,
+    };
+    let mut device = Device::new(key, 1.0);
+    let mut random = rand_pcg::Pcg64::seed_from_u64(1);
+    let mut normal = || -> f64 { StandardNormal.sample(&mut random) };
+    let vgs: Vec<f64> = (-24..=120).map(|step| 0.015 * f64::from(step)).collect();
+    for vds in [0.05, 1.8] {
+        let current = |vgs: &f64| {
+            let [source, drain] =
+                [0.0, vds].map(|at| 0.067 * softplus((vgs - 0.45 - 1.3 * at) / 0.067));
+            let ids = 1.2e-3 * (source * source - drain * drain) / (1.0 + 0.3 * source);
+            ids * (1.0 + 1e-3 * normal()) + 1e-11 * normal()
+        };
+        let ids: Vec<f64> = vgs.iter().map(current).collect();
+        let (bias, (reading, screening)) = (Bias { vds, ..Bias::default() }, Default::default());
+        device.push(CurveHead { sweep: Sweep::IdVg, bias, reading, screening }, &vgs, &ids);
+    }
+    device
+}
+
+pub fn benchmarks(c: &mut Criterion) {
+    let (mut device, mut screener) = (measured_device(), Screener::default());
+    c.bench_function("curve/screen two curves", |b| {
+        b.iter_batched_ref(
+            || device.clone(),
+            |device| screener.screen(device),
+            BatchSize::SmallInput,
+        );
+    });
+    screener.screen(&mut device);
+    let wafer = Wafer::new(WaferKey::default(), vec![device]);
+    let curves: Vec<_> = wafer.curves_of(0).collect();
+    let (linear, saturated) = (&curves[0], &curves[1]);
+    let (work, mut out) = (&mut Workspace::default(), Vec::new());
+
+    c.bench_function("curve/logarithms", |b| b.iter(|| logarithms(black_box(linear.y), &mut out)));
+    let (samples, stencil) = (linear.y.len(), Stencil::reaching(10.0, linear.y.len()));
+    c.bench_function("curve/smoothed derivative", |b| {
+        b.iter(|| stencil.apply(Order::First, black_box(linear.y), 0..samples, &mut out));
+    });
+    c.bench_function("curve/eight linear methods", |b| {
+        b.iter(|| {
+            work.begin();
+            (
+                constant_current(linear, DEFAULT_CURRENT),
+                tangent::max_gm(linear, work),
+                [tangent::gm_slope, tangent::second_derivative].map(|method| method(linear, work)),
+                [lcdo::lcdo, y_function::y_function].map(|method| method(linear, work)),
+                [by_ratio(linear, work, 1.0, true), by_peak(linear, work, Shift::Exact)],
+            )
+        });
+    });
+    c.bench_function("curve/two saturated methods", |b| {
+        b.iter(|| {
+            work.begin();
+            [constant_current(saturated, DEFAULT_CURRENT), tangent::sqrt_id(saturated, work)]
+        });
+    });
+    c.bench_function("curve/figures", |b| b.iter(|| figures(&curves, None, DEFAULT_CURRENT, work)));
+}
