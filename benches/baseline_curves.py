@@ -241,12 +241,15 @@ class Curves:
         sure = efficiency - 4 * np.sqrt(smoother.apply(variance, 1, squared=True))
         largest = sample(efficiency, peak(sure, allowed)[0])
         knee = np.exp(sample(self.ln_ids, crossing(-efficiency, -largest / 2)))
-        centre = np.log(np.maximum(5e-3 * knee, 50 * self.floor))
-        u = ((self.ln_ids - centre[:, None]) / np.log(10)).clip(-1, 1)
         charge = (2 - 1 / (1 + 0.1 * drain**2)) * self.ids / knee[:, None]
         index = np.arange(self.points, dtype=float)
-        weight = (1 - u**2) ** 2 / (1 + 400 * variance)
-        plateau, _, share = line(index, self.ln_ids + charge, weight)
+
+        def band(depth: float, floors: float) -> tuple[Floats, Floats, Floats]:
+            centre = np.log(np.maximum(depth * knee, floors * self.floor))
+            u = ((self.ln_ids - centre[:, None]) / np.log(10)).clip(-1, 1)
+            return line(index, self.ln_ids + charge, (1 - u**2) ** 2 / (1 + 400 * variance))
+
+        plateau, _, share = band(5e-3, 50)
 
         fraction = 2 / (3 + wrightomega(1 - drain).real)
         place = crossing(-efficiency, -fraction * plateau)
@@ -256,7 +259,7 @@ class Curves:
         _, bend, se = self.smoother(12.4 * self.reach).surest_peak(
             -self.ln_ids, variance, 2, allowed & (efficiency < 0.95 * plateau[:, None])
         )
-        largest = np.maximum(largest, plateau) / self.step
+        largest = np.maximum(band(1e-3, 150)[0], plateau) / self.step
         n = {"n": 1 / (largest * self.phi_t)}
         self.swing_mv_dec = 1e3 * np.log(10) / largest
         return {

@@ -29,6 +29,8 @@ const PEAK_REACH: f64 = 12.4;
 const DEEPEST_PLATEAU: f64 = 5e-3;
 const DOUBTFUL_PLATEAU: f64 = 0.035;
 const HOPELESS_PLATEAU: f64 = 0.2;
+/// The same ratio, for the largest gm/Id.
+const DEEPEST_SWING: f64 = 1e-3;
 
 /// gm/Id up to moderate inversion. Indices count from `start`.
 #[derive(Clone, Copy, Debug)]
@@ -107,12 +109,18 @@ fn find_efficiency(curve: &Curve, work: &mut Workspace) -> Outcome<Efficiency> {
     // Real devices near their plateau more slowly than the charge model, by up to √(Id/knee current).
     let unseen = 0.35 * plateau.value * (libm::exp(0.5 * ln_depth) - DEEPEST_PLATEAU.sqrt());
     plateau.se = (plateau.se * plateau.se + unseen * unseen).sqrt();
-    // Where gm/Id still creeps up, its largest value depends on how deep the floor lets it be seen.
-    let creep = 0.15 * (largest.value - plateau.value);
-    let largest = match creep > 0.0 {
-        true => Estimate::new(largest.value, (largest.se * largest.se + creep * creep).sqrt()),
-        false => plateau,
-    };
+    // gm/Id may still creep up below the plateau's band. A deeper band finds that; a bare maximum
+    // so near the floor would find noise.
+    let deep = ln(DEEPEST_SWING)
+        .max(ln(150.0 * noise.noise_floor + 100.0 * noise.off_current) - ln_knee)
+        .min(ln_depth);
+    let deeper = read(deep).filter(|deeper| deeper.value > plateau.value - 2.0 * deeper.se);
+    let mut steepest = deeper.unwrap_or(plateau);
+    if ln_ids[top.index] > ln_knee + deep && top.height > steepest.value {
+        steepest = largest;
+    }
+    let creep = 0.15 * (steepest.value - plateau.value).max(0.0);
+    let largest = Estimate::new(steepest.value, (steepest.se * steepest.se + creep * creep).sqrt());
     let [plateau, largest] = [plateau, largest].map(|per_step| per_step.scaled(1.0 / step));
     let found = Efficiency { plateau, largest, plateau_index, start, end, stencil };
     Ok(Graded::ok(found).doubt_if(ln_depth > ln(DOUBTFUL_PLATEAU), NO_PLATEAU))
