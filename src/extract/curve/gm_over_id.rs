@@ -119,7 +119,7 @@ fn find_efficiency(curve: &Curve, work: &mut Workspace) -> Outcome<Efficiency> {
     if ln_ids[top.index] > ln_knee + deep && top.height > steepest.value {
         steepest = largest;
     }
-    let creep = 0.15 * (steepest.value - plateau.value).max(0.0);
+    let creep = 0.1 * (steepest.value - plateau.value).max(0.0);
     let largest = Estimate::new(steepest.value, (steepest.se * steepest.se + creep * creep).sqrt());
     let [plateau, largest] = [plateau, largest].map(|per_step| per_step.scaled(1.0 / step));
     let found = Efficiency { plateau, largest, plateau_index, start, end, stencil };

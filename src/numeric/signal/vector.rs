@@ -37,9 +37,9 @@ pub fn sums<const M: usize, const N: usize>(
     for (total, [a, b, c, d, e, f, g, h]) in totals.iter_mut().zip(lanes) {
         *total = ((a + e) + (c + g)) + ((b + f) + (d + h));
     }
-    for index in count / LANES * LANES..count {
-        for (total, term) in totals.iter_mut().zip(term(std::array::from_fn(|i| slices[i][index])))
-        {
+    let across = |index: usize| std::array::from_fn(|i| slices[i][index]);
+    for values in (count / LANES * LANES..count).map(across) {
+        for (total, term) in totals.iter_mut().zip(term(values)) {
             *total += term;
         }
     }

@@ -46,69 +46,51 @@ impl DegradationRow {
     }
 }
 
-const REASONS: &[&[Reason]] =
-    &[regime::REASONS, trace::REASONS, tangent::REASONS, degradation::REASONS];
+/// The two steps differ only in their method.
+macro_rules! degradation_step {
+    ($(#[$doc:meta])+ $name:ident uses $method:ident) => {
+        $(#[$doc])+
+        #[derive(Serialize, Deserialize, JsonSchema)]
+        #[serde(default, deny_unknown_fields)]
+        pub struct $name {
+            /// Take Vds/2 off the axis crossing.
+            half_vds: bool,
+        }
 
-/// Threshold, gain and mobility attenuation from the extrema of the linear cofactor difference
-/// Id − (K·Vgs + b), for four values of K. Takes curves in the linear region.
-#[derive(Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-pub struct Lcdo {
-    /// Take Vds/2 off the axis crossing.
-    half_vds: bool,
+        impl Default for $name {
+            fn default() -> Self {
+                Self { half_vds: true }
+            }
+        }
+
+        impl CurveStep for $name {
+            const USES: &'static str = stringify!($method);
+            const REGIME: Option<Regime> = Some(Regime::Linear);
+            const OWN_REASONS: &'static [&'static [Reason]] =
+                &[regime::REASONS, trace::REASONS, tangent::REASONS, degradation::REASONS];
+            type Row = DegradationRow;
+
+            fn extract(
+                &self,
+                curve: &Curve,
+                process: &Process,
+                work: &mut Workspace,
+            ) -> Outcome<Self::Row> {
+                let row = |window| DegradationRow::new(window, curve, process, self.half_vds);
+                Ok($method(curve, work)?.map(row))
+            }
+        }
+    };
 }
 
-impl Default for Lcdo {
-    fn default() -> Self {
-        Self { half_vds: true }
-    }
+degradation_step! {
+    /// Threshold, gain and mobility attenuation from the extrema of the linear cofactor difference
+    /// Id − (K·Vgs + b), for four values of K. Takes curves in the linear region.
+    Lcdo uses lcdo
 }
 
-impl CurveStep for Lcdo {
-    const USES: &'static str = "lcdo";
-    const REGIME: Option<Regime> = Some(Regime::Linear);
-    const OWN_REASONS: &'static [&'static [Reason]] = REASONS;
-    type Row = DegradationRow;
-
-    fn extract(
-        &self,
-        curve: &Curve,
-        process: &Process,
-        work: &mut Workspace,
-    ) -> Outcome<Self::Row> {
-        Ok(lcdo(curve, work)?
-            .map(|window| DegradationRow::new(window, curve, process, self.half_vds)))
-    }
-}
-
-/// Threshold, gain and mobility attenuation from the line of Id/√gm against Vgs, over the window
-/// that `lcdo` uses. Takes curves in the linear region.
-#[derive(Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-pub struct YFunction {
-    /// Take Vds/2 off the axis crossing.
-    half_vds: bool,
-}
-
-impl Default for YFunction {
-    fn default() -> Self {
-        Self { half_vds: true }
-    }
-}
-
-impl CurveStep for YFunction {
-    const USES: &'static str = "y_function";
-    const REGIME: Option<Regime> = Some(Regime::Linear);
-    const OWN_REASONS: &'static [&'static [Reason]] = REASONS;
-    type Row = DegradationRow;
-
-    fn extract(
-        &self,
-        curve: &Curve,
-        process: &Process,
-        work: &mut Workspace,
-    ) -> Outcome<Self::Row> {
-        Ok(y_function(curve, work)?
-            .map(|window| DegradationRow::new(window, curve, process, self.half_vds)))
-    }
+degradation_step! {
+    /// Threshold, gain and mobility attenuation from the line of Id/√gm against Vgs, over the window
+    /// that `lcdo` uses. Takes curves in the linear region.
+    YFunction uses y_function
 }
