@@ -34,12 +34,20 @@ steps:
   # The lot.
   statistics:
     uses: statistics
-    needs: {of: [vt, figures, rsd]}
+    needs: {of: [vt, figures, rsd, vt_model, ids_model]}
     select: {vds: low, vbs: 0}
+    with:
+      parameters: [vt, ion, swing_mv_dec, dibl_mv_v, rsd.delta_l_um, rsd_ohm_um, rms_mv, rms_pct]
+      outlier_sigmas: 6
+      max_correlated: 300
   limits:
     uses: limits
     needs: {of: [vt, figures, rsd]}
     select: {vds: low, vbs: 0}
+    with:
+      parameters: [vt, ion, rsd_ohm_um]
+      specs: # an example, for `waferfit synth`'s process
+        - {parameter: vt, min: 0.33, max: 0.50, select: {w_um: 10, l_um: 0.18}}
   mismatch:
     uses: mismatch
     needs: {of: [vt]}

@@ -3,8 +3,6 @@
 //! The product is the `waferfit` command, and [`main`] is the only public item.
 //! A module imports only from those declared before it; `docs/design.md` describes the layers.
 
-#![allow(dead_code, unused_imports)]
-
 mod numeric;
 
 mod device;

@@ -15,7 +15,7 @@ use crate::pipeline::Pipeline;
 use crate::tables::InputRecord;
 
 /// The version, and a hash of the source: a build with a corrected method never reuses old results.
-pub const BUILD: &str = env!("CARGO_PKG_VERSION");
+pub const BUILD: &str = concat!(env!("CARGO_PKG_VERSION"), "+", env!("WAFERFIT_SOURCE_HASH"));
 
 pub fn of(parts: &serde_json::Value) -> String {
     blake3::hash(parts.to_string().as_bytes()).to_hex()[..32].to_owned()

@@ -1,7 +1,5 @@
 //! Tests that run the `waferfit` binary. They share one executable, since each would link polars.
 
-#![allow(dead_code)]
-
 mod compact_model;
 mod curve_methods;
 mod inputs;

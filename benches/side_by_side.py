@@ -1,0 +1,126 @@
+"""Runs waferfit beside its baselines on the same cores, and prints the ratios."""
+
+import argparse
+import os
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import baseline_models
+import baseline_screening
+import pyarrow.parquet as pq
+from harness import Bench, files, one_file, points, seconds
+
+ROOT = Path(__file__).resolve().parent.parent
+SCREENING = ROOT / "benches/screening.yaml"
+FULL = ROOT / "pipelines/full.yaml"
+TEXT_COLUMNS = ["lot", "wafer", "family", "device", "polarity", "sweep"]
+
+# What was compared, the result, the target, and the measurements behind the result.
+Row = tuple[str, str, str, str]
+
+
+def screening(bench: Bench) -> Iterator[Row]:
+    lot = bench.lot("screening", 25, 173)
+    theirs = bench.work / "baseline"
+    theirs.mkdir(exist_ok=True)
+
+    def read() -> None:
+        for file in files(lot):
+            pq.read_table(file, read_dictionary=TEXT_COLUMNS)
+
+    ours, reading, numpy = bench.in_turns(
+        partial(bench.run_seconds, SCREENING, lot),
+        partial(seconds, read),
+        partial(seconds, partial(baseline_screening.run, lot, theirs)),
+    )
+    if disagreements := baseline_screening.disagreements(bench.out, theirs):
+        raise RuntimeError("the baseline disagrees:\n" + "\n".join(disagreements))
+    detail = f"{ours:.2f} s and {reading:.2f} s for {points(lot) / 1e6:.1f} M points"
+    yield "screening, time over pyarrow's read", f"{ours / reading:.2f}", "<= 1.5", detail
+    yield "screening, speed over NumPy's", f"{numpy / ours:.1f}", ">= 10", f"NumPy {numpy:.1f} s"
+
+
+def models(bench: Bench, ihp: Path) -> Iterator[Row]:
+    if not ihp.exists():
+        yield "models", "skipped", "", f"no {ihp}; pass --ihp"
+        return
+    work = bench.work / "models"
+    work.mkdir(exist_ok=True)
+    for what, ratio, detail in baseline_models.compare(bench.waferfit, ihp, work):
+        yield what, f"{ratio:.0f}", ">= 200" if "vt_model" in what else ">= 50", detail
+
+
+def threads(bench: Bench) -> Iterator[Row]:
+    for name, pipeline, plan, wafers, dies in [
+        ("screening, 25 wafers", SCREENING, "screening", 25, 173),
+        ("screening, 1 wafer", SCREENING, "screening", 1, 862),
+        ("full pipeline, 25 wafers", FULL, "full", 25, 4),
+        ("full pipeline, 1 wafer", FULL, "full", 1, 100),
+    ]:
+        run = partial(bench.run_seconds, pipeline, bench.lot(plan, wafers, dies), "--threads")
+        one, two = bench.in_turns(partial(run, "1"), partial(run, "2"))
+        detail = f"{one:.2f} s and {two:.2f} s"
+        yield f"two threads over one: {name}", f"{one / two:.2f}", ">= 1.8", detail
+
+
+def memory(bench: Bench) -> Iterator[Row]:
+    pipeline = bench.work / "memory.yaml"
+    lot_step = "  lot: {uses: statistics, needs: {of: [max_gm, figures, rm_vs_l]}}\n"
+    pipeline.write_text(SCREENING.read_text() + lot_step)
+    joined = bench.work / "joined.parquet"
+    layouts: dict[str, Callable[[Path], Path]] = {
+        "a file each": lambda lot: lot,
+        "one file": lambda lot: one_file(lot, joined, interleave=False),
+        "interleaved": lambda lot: one_file(lot, joined, interleave=True),
+    }
+    for name, arrange in layouts.items():
+        (few, brief), (many, long) = (
+            bench.run_peak(pipeline, arrange(bench.lot("screening", wafers, 173)))
+            for wafers in (10, 100)
+        )
+        what = f"100 wafers over 10, {name}"
+        yield f"memory, {what}", f"{many / few:.2f}", "<= 1.5", f"{many:.0f} MB and {few:.0f} MB"
+        yield f"time, {what}", f"{long / brief:.1f}", "about 10", f"{long:.1f} s and {brief:.2f} s"
+    joined.unlink()
+    lot = bench.lot("screening", 25, 863)
+    peak, time = bench.run_peak(pipeline, lot)
+    what = f"memory, 25 wafers of {points(lot) / 1e6:.0f} M points"
+    yield what, f"{peak:.0f} MB", "< 1000 MB", f"{time:.1f} s"
+
+
+def full(bench: Bench) -> Iterator[Row]:
+    lot = bench.lot("full", 25, 400)
+    peak, time = bench.run_peak(FULL, lot)
+    detail = f"{points(lot) / 1e6:.0f} M points, {peak:.0f} MB"
+    yield "full pipeline, 25 wafers of 400 dies", f"{time / 60:.1f} min", "10 min", detail
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help="screening, models, threads, memory, full [all]")
+    parser.add_argument("--waferfit", type=Path, required=True, help=argparse.SUPPRESS)
+    parser.add_argument("--work", type=Path, required=True, help="where the data is kept")
+    parser.add_argument("--rounds", type=int, default=5, help="timings behind each median")
+    ihp = ROOT.parent / "shared/data/ihp-sg13g2/measurements.parquet"
+    parser.add_argument("--ihp", type=Path, default=ihp, help="IHP's measurements, as Parquet")
+    args = parser.parse_args()
+    parts: dict[str, Callable[[Bench], Iterator[Row]]] = {
+        "screening": screening,
+        "models": partial(models, ihp=args.ihp),
+        "threads": threads,
+        "memory": memory,
+        "full": full,
+    }
+    if unknown := set(args.parts) - set(parts):
+        parser.error(f"no part {', '.join(sorted(unknown))}")
+    bench = Bench(args.waferfit, args.work, args.rounds)
+    print(f"On {os.cpu_count()} cores.\n\n| what | result | target | measured |")
+    print("| --- | --- | --- | --- |", flush=True)
+    for name in args.parts or parts:
+        for row in parts[name](bench):
+            print("|", " | ".join(row), "|", flush=True)
+
+
+if __name__ == "__main__":
+    main()
