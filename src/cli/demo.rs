@@ -34,7 +34,8 @@ pub fn execute(Args { out }: Args) -> Result<Exit, Failure> {
     let exit = super::run::whole(&job)?;
     let (out, copy) = (job.out.display(), copy.display());
     say(&format!(
-        "\nnext: `waferfit show {out} vt`, or edit {copy} and `waferfit run {copy} --out {out}`"
+        "\nThe model rows are suspect because this lot, like most silicon, does not pin down σ and l_μ.\n\
+         Next: `waferfit show {out} vt`, or edit {copy} and `waferfit run {copy} --out {out}`."
     ));
     Ok(exit)
 }

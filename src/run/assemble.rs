@@ -14,7 +14,7 @@ use super::store::Store;
 use super::{Computed, Observer, RunError, fingerprint, publish};
 use crate::device::DEFAULT_TEMP_K;
 use crate::pipeline::{Pipeline, PlannedStep, QUALITY};
-use crate::steps::{LotContext, LotInput, LotOutput, Work};
+use crate::steps::{LotContext, LotError, LotInput, LotOutput, Work};
 use crate::tables::{
     FORMAT_VERSION, Format, MANIFEST_FILE, Manifest, StoredTable, write_atomically,
 };
@@ -141,7 +141,7 @@ impl Assembly<'_> {
                 let PlannedStep { id, entry, .. } = &self.pipeline.steps[index];
                 let record = manifest.tables().find(|table| table.name == *id)?;
                 let table = StoredTable::new(stage.dir, record);
-                Some(LotInput { id, uses: entry.name, spec: entry.tables.first()?, table })
+                Some(LotInput { id, spec: entry.tables.first()?, table })
             };
             let quality = manifest.tables().find(|table| table.name.eq_ignore_ascii_case(QUALITY));
             let quality =
@@ -153,8 +153,10 @@ impl Assembly<'_> {
             };
             let mut output = LotFiles { files: StepFiles::new(step, stage), manifest };
             let clock = Instant::now();
-            work.run(&context, &mut output)
-                .map_err(|problem| RunError::Failed(format!("step `{}`: {problem}", step.id)))?;
+            work.run(&context, &mut output).map_err(|error| match error {
+                LotError::NoMatch(why) => RunError::Usage(format!("step `{}`: {why}", step.id)),
+                LotError::Failed(why) => RunError::Failed(format!("step `{}`: {why}", step.id)),
+            })?;
             let record = output.files.finish(clock.elapsed().as_secs_f64())?;
             manifest.steps.push(record);
         }

@@ -5,7 +5,8 @@ use serde_json::Value;
 
 use super::Select;
 use crate::device::{Curve, DeviceKey, Families, Group, Grouping, Member, Process, Wafer};
-use crate::tables::{StoredTable, TableSpec, TableView, WaferTable};
+use crate::numeric::Estimate;
+use crate::tables::{RowView, StoredTable, TableSpec, TableView, WaferTable};
 
 pub struct Context<'a> {
     pub wafer: &'a Wafer,
@@ -32,6 +33,12 @@ pub struct Needed<'a> {
 impl<'a> Needed<'a> {
     pub fn main(&self) -> TableView<'a> {
         self.view(0)
+    }
+
+    /// A threshold row's Vt, less Vds/2 where the step was told to leave that in.
+    pub fn threshold(&self, row: &RowView) -> Option<Estimate> {
+        let kept = self.options["half_vds"] == false;
+        Some(row.estimate("vt")?.shifted(if kept { -0.5 * row.curve().bias.vds } else { 0.0 }))
     }
 
     pub fn table(&self, name: &str) -> Option<TableView<'a>> {
@@ -81,7 +88,6 @@ pub struct LotContext<'a> {
 /// The main table of a step named under `needs`.
 pub struct LotInput<'a> {
     pub id: &'a str,
-    pub uses: &'a str,
     pub spec: &'a TableSpec,
     pub table: StoredTable,
 }

@@ -16,5 +16,5 @@ pub use context::{Context, LotContext, LotInput, Needed};
 pub use grid::{Grid, MAX_GRID_CELLS};
 pub use registry::{Entry, Work, find, registry, schema_of};
 pub use select::Select;
-pub use step::{LotOutput, LotStep, Need, OptionError, Product, Step, WaferStep};
+pub use step::{LotError, LotOutput, LotStep, Need, OptionError, Product, Step, WaferStep};
 pub use suggest::suggest;

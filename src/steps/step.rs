@@ -49,7 +49,20 @@ pub trait LotStep: Send + Sync {
     }
 
     /// Hands each batch of each table to `output`, in order. An error ends the run.
-    fn run(&self, context: &LotContext, output: &mut dyn LotOutput) -> Result<(), String>;
+    fn run(&self, context: &LotContext, output: &mut dyn LotOutput) -> Result<(), LotError>;
+}
+
+#[derive(Debug)]
+pub enum LotError {
+    /// The step's `select` matches no row; this says what there is.
+    NoMatch(String),
+    Failed(String),
+}
+
+impl From<String> for LotError {
+    fn from(problem: String) -> Self {
+        Self::Failed(problem)
+    }
 }
 
 pub trait LotOutput {

@@ -97,44 +97,40 @@ impl<'a> KeyColumns<'a> {
             made.push_mut(Arc::new(new)).clone()
         });
         drop(made);
-        shared
-            .arrays
-            .get_or_init(|| keys(scope).map(|key| self.array(key, subjects)).collect())
-            .clone()
+        let make = || {
+            // Further tables have several rows about one subject.
+            let runs = subjects.chunk_by(|a, b| a == b).filter(|_| scope != Scope::Lot);
+            let runs: Vec<_> = runs.map(|run| (self.wafer.curve(run[0]), run.len())).collect();
+            keys(scope).map(|key| self.array(key, &runs, subjects.len())).collect()
+        };
+        shared.arrays.get_or_init(make).clone()
     }
 
-    fn array(&self, Key(_, _, source): &Key, subjects: &[Subject]) -> ArrayRef {
-        // Further tables have many rows in a row about one subject.
-        let runs =
-            subjects.chunk_by(|a, b| a == b).map(|run| (self.wafer.curve(run[0]), run.len()));
+    fn array(&self, Key(_, _, source): &Key, runs: &[(Curve, usize)], rows: usize) -> ArrayRef {
         match source {
             Source::Text(get) => {
-                let mut texts = StringBuilder::with_capacity(subjects.len(), 8 * subjects.len());
+                let mut texts = StringBuilder::with_capacity(rows, 8 * rows);
                 for (curve, count) in runs {
-                    let text = get(&self.wafer.key, &curve);
-                    (0..count).for_each(|_| texts.append_option(text));
+                    let text = get(&self.wafer.key, curve);
+                    (0..*count).for_each(|_| texts.append_option(text));
                 }
                 Arc::new(texts.finish())
             }
-            Source::Coordinate(get) => repeated::<Int32Type>(
-                runs.map(|(curve, count)| (get(&curve), count)),
-                subjects.len(),
-            ),
-            Source::Float(_, get) => repeated::<Float64Type>(
-                runs.map(|(curve, count)| (get(&curve), count)),
-                subjects.len(),
-            ),
+            Source::Coordinate(get) => repeated::<Int32Type>(*get, runs, rows),
+            Source::Float(_, get) => repeated::<Float64Type>(*get, runs, rows),
         }
     }
 }
 
 fn repeated<T: ArrowPrimitiveType>(
-    runs: impl Iterator<Item = (Option<T::Native>, usize)>,
+    get: fn(&Curve) -> Option<T::Native>,
+    runs: &[(Curve, usize)],
     rows: usize,
 ) -> ArrayRef {
     let mut numbers = PrimitiveBuilder::<T>::with_capacity(rows);
-    for (number, count) in runs {
-        (0..count).for_each(|_| numbers.append_option(number));
+    for (curve, count) in runs {
+        let number = get(curve);
+        (0..*count).for_each(|_| numbers.append_option(number));
     }
     Arc::new(numbers.finish())
 }

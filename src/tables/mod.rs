@@ -13,8 +13,7 @@ mod write;
 pub use column::{Column, Kind, Scope, TableSpec, Unit, signed, unit, unitless};
 pub use keys::KeyColumns;
 pub use manifest::{
-    FORMAT_VERSION, InputRecord, MANIFEST_FILE, Manifest, StatusCounts, StepRecord, TableRecord,
-    Unreadable,
+    FORMAT_VERSION, InputRecord, MANIFEST_FILE, Manifest, StepRecord, TableRecord, Unreadable,
 };
 pub use results::{Results, StoredTable, TableError};
 pub(crate) use row::row;

@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use arrow_array::cast::AsArray;
-use arrow_array::types::{Float64Type, Int64Type};
+use arrow_array::types::Float64Type;
 use arrow_array::{Array, ArrayRef};
 
 use super::{Scope, TableSpec, WaferTable};
@@ -81,14 +81,6 @@ impl<'a> RowView<'a> {
     pub fn estimate(&self, name: &str) -> Option<Estimate> {
         let se = self.float(&format!("{name}_se")).unwrap_or(f64::NAN);
         Some(Estimate::new(self.float(name)?, se))
-    }
-
-    pub fn integer(&self, name: &str) -> Option<i64> {
-        Some(self.valid(name)?.as_primitive_opt::<Int64Type>()?.value(self.row))
-    }
-
-    pub fn flag(&self, name: &str) -> Option<bool> {
-        Some(self.valid(name)?.as_boolean_opt()?.value(self.row))
     }
 
     pub fn text(&self, name: &str) -> Option<&'a str> {

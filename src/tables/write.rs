@@ -43,8 +43,8 @@ impl Format {
 }
 
 enum Encoder {
-    Arrow(FileWriter<BufWriter<File>>),
-    Parquet(ArrowWriter<File>),
+    Arrow(Box<FileWriter<BufWriter<File>>>),
+    Parquet(Box<ArrowWriter<File>>),
     Csv(CsvWriter),
 }
 
@@ -52,16 +52,18 @@ impl Encoder {
     fn create(format: Format, path: &Path, schema: &SchemaRef) -> Result<Self, Box<dyn Error>> {
         let file = File::create(path)?;
         Ok(match format {
-            Format::Arrow => {
-                Self::Arrow(FileWriter::try_new(BufWriter::with_capacity(1 << 18, file), schema)?)
-            }
+            Format::Arrow => Self::Arrow(
+                FileWriter::try_new(BufWriter::with_capacity(1 << 18, file), schema)?.into(),
+            ),
             Format::Csv => Self::Csv(CsvWriter::new(file, schema)?),
             Format::Parquet => {
                 // A row group is held in memory until it is full.
                 let properties = WriterProperties::builder()
                     .set_compression(Compression::SNAPPY)
                     .set_max_row_group_row_count(Some(1 << 16));
-                Self::Parquet(ArrowWriter::try_new(file, schema.clone(), Some(properties.build()))?)
+                Self::Parquet(
+                    ArrowWriter::try_new(file, schema.clone(), Some(properties.build()))?.into(),
+                )
             }
         })
     }

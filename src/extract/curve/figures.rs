@@ -78,7 +78,7 @@ pub fn figures(
     let off_gate = |curve: &Curve| vdd.map_or(0.0, |vdd| (curve.bias.vgs / vdd - 1.0).abs());
     let output = outputs().min_by(|a, b| off_gate(a).total_cmp(&off_gate(b)));
 
-    let main = [low, high, output.filter(|_| high.is_none())];
+    let main = [low, high.or(highest), output.filter(|_| high.is_none())];
     if let Some(fault) = main.iter().flatten().find_map(|curve| curve.screening.fault) {
         return Err(fault);
     }
@@ -86,10 +86,11 @@ pub fn figures(
 
     let mut found = Figures { vdd, ..Figures::default() };
     if let Some(vdd) = vdd {
-        let at_supply = output.filter(|curve| same_bias(curve.bias.vgs, vdd));
+        let usable = |curve: &&Curve| curve.screening.fault.or(curve.screening.doubt).is_none();
+        let at_supply = output
+            .filter(|curve| same_bias(curve.bias.vgs, vdd) && (high.is_none() || usable(curve)));
         found.ion = high.into_iter().chain(at_supply).find_map(|curve| current_at(curve, vdd));
         found.ioff = high.and_then(|curve| current_at(curve, 0.0));
-        let usable = |curve: &&Curve| curve.screening.fault.or(curve.screening.doubt).is_none();
         found.gd = output
             .filter(usable)
             .filter(|curve| off_gate(curve) <= 0.15)

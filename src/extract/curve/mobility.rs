@@ -3,6 +3,7 @@
 use super::degradation::{NO_FIT, NO_SINGLE_THETA, NO_STRONG_INVERSION};
 use super::regime::Regime;
 use crate::device::{Curve, Graded, Outcome, reasons};
+use crate::extract::length::inverse_overdrive::NEGATIVE_THETA;
 use crate::numeric::Estimate;
 use crate::numeric::regression::Line;
 
@@ -13,6 +14,8 @@ reasons! {
     NO_RESISTANCE = "no_resistance";
     /// The threshold or the series resistance that this rests on is suspect.
     SUSPECT_INPUT = "suspect_input";
+    /// The `vt` step does not find where the charge extrapolates to zero, and 50 mV moves μ0 by up to a fifth. Use `lcdo`, `y_function` or `max_gm`.
+    UNSUITABLE_THRESHOLD = "unsuitable_threshold";
     /// Series resistance or ΔL makes up most of what was measured, so that their errors decide the result.
     CHANNEL_TOO_SHORT = "channel_too_short";
 }
@@ -109,5 +112,6 @@ pub fn mobility(curve: &Curve, channel: Channel) -> Outcome<Mobility> {
         (Estimate::new(gain0, variances[0].sqrt()), Estimate::new(theta0, variances[1].sqrt()));
     Ok(Graded::ok(Mobility { gain0, theta0, points })
         .doubt_if(swamped, CHANNEL_TOO_SHORT)
-        .doubt_if(misfit, NO_SINGLE_THETA))
+        .doubt_if(misfit, NO_SINGLE_THETA)
+        .doubt_if(theta0.value + 2.0 * theta0.se < -0.01, NEGATIVE_THETA))
 }

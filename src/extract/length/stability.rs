@@ -9,6 +9,8 @@ use crate::numeric::Estimate;
 use crate::numeric::regression::Line;
 
 reasons! {
+    /// Only two overdrives were given or reached. Two lines always meet, so the answer cannot be checked.
+    TWO_OVERDRIVES = "two_overdrives";
     /// Rsd comes out negative, or above a device's whole resistance. Mobility or Rsd is not the
     /// same for all lengths and overdrives: select fewer lengths, or use `locus`.
     UNPHYSICAL_RSD = "unphysical_rsd";
@@ -86,7 +88,8 @@ pub fn assess<const N: usize, M: Method<N>>(
         .doubt_if(apart, LINES_DO_NOT_MEET)
         .doubted(values.get(1).and_then(|&rsd| taken_for_length(table, values[0], rsd, allowed)))
         .doubted(imprecise(table, random[0], rsd(random), allowed))
-        .doubt_if(biased, LINES_DO_NOT_MEET))
+        .doubt_if(biased, LINES_DO_NOT_MEET)
+        .doubt_if(table.overdrives.len() < 3, TWO_OVERDRIVES))
 }
 
 pub fn unphysical(table: &Resistances, offset_um: f64, rsd_ohm: Option<f64>) -> Option<Reason> {

@@ -9,6 +9,7 @@ use crate::extract::curve::degradation;
 use crate::extract::curve::mobility::{self, Channel, NO_RESISTANCE, NO_THRESHOLD, SUSPECT_INPUT};
 use crate::extract::curve::regime::{LEAST_VDS, NOT_LINEAR, vbs_nearest_zero};
 use crate::extract::curve::screen::screened;
+use crate::extract::length::inverse_overdrive::NEGATIVE_THETA;
 use crate::numeric::Estimate;
 use crate::steps::{Context, Need, Product, Step, WaferStep};
 use crate::tables::{Rows, Scope, TableSpec, row, signed, unit, unitless};
@@ -49,7 +50,7 @@ impl Step for Mobility {
     const NAME: &'static str = "mobility";
     const NEEDS: &'static [Need] = &[Need::VT, Need::one("rsd", &[Product::Resistance])];
     const REASONS: &'static [&'static [Reason]] =
-        &[mobility::REASONS, degradation::REASONS, &[NOT_LINEAR]];
+        &[mobility::REASONS, degradation::REASONS, &[NOT_LINEAR, NEGATIVE_THETA]];
 
     fn tables() -> Vec<TableSpec> {
         let curve = TableSpec::further::<PointRow>(
@@ -107,13 +108,16 @@ fn measure(curve: &Curve, context: &Context) -> Outcome<mobility::Mobility> {
         (context.need("vt").ok_or(NO_THRESHOLD)?, context.need("rsd").ok_or(NO_RESISTANCE)?);
     let threshold = thresholds.main().about(curve.subject).next().ok_or(NO_THRESHOLD)?;
     let resistance = resistances.main().about(curve.subject).next().ok_or(NO_RESISTANCE)?;
-    // With `half_vds: false`, the step's `vt` is already the axis crossing.
-    let half_vds = if thresholds.options["half_vds"] == false { 0.0 } else { 0.5 * curve.bias.vds };
     let channel = Channel {
-        intercept: threshold.estimate("vt").ok_or(NO_THRESHOLD)?.shifted(half_vds),
+        intercept: thresholds
+            .threshold(&threshold)
+            .ok_or(NO_THRESHOLD)?
+            .shifted(0.5 * curve.bias.vds),
         rsd: resistance.estimate("rsd_ohm_um").ok_or(NO_RESISTANCE)?.scaled(1.0 / curve.key.w_um),
         delta_l_um: resistance.estimate("delta_l_um").ok_or(NO_RESISTANCE)?,
     };
     let doubted = threshold.status() != Status::Ok || resistance.status() != Status::Ok;
-    Ok(screened(mobility::mobility(curve, channel)?.doubt_if(doubted, SUSPECT_INPUT), curve))
+    let extrapolated = matches!(thresholds.uses, "max_gm" | "lcdo" | "y_function");
+    let found = mobility::mobility(curve, channel)?.doubt_if(doubted, SUSPECT_INPUT);
+    Ok(screened(found.doubt_if(!extrapolated, mobility::UNSUITABLE_THRESHOLD), curve))
 }

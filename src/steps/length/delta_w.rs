@@ -10,7 +10,7 @@ use crate::extract::length::resistances::{
     NO_TREND, OVERDRIVE_NOT_REACHED, TOO_FEW_LENGTHS, VDS_TOO_HIGH,
 };
 use crate::extract::length::stability::{
-    self, DEPENDS_ON_SIZES, IMPRECISE, LINES_DO_NOT_MEET, UNPHYSICAL_OFFSET,
+    self, DEPENDS_ON_SIZES, IMPRECISE, LINES_DO_NOT_MEET, TWO_OVERDRIVES, UNPHYSICAL_OFFSET,
 };
 use crate::numeric::Estimate;
 use crate::steps::{Context, Grid, Need, OptionError, Step, WaferStep};
@@ -55,7 +55,7 @@ impl Step for DeltaW {
         REASONS,
         group::REASONS,
         &[VDS_TOO_HIGH, OVERDRIVE_NOT_REACHED, NO_TREND],
-        &[UNPHYSICAL_OFFSET, DEPENDS_ON_SIZES, LINES_DO_NOT_MEET, IMPRECISE],
+        &[UNPHYSICAL_OFFSET, DEPENDS_ON_SIZES, LINES_DO_NOT_MEET, IMPRECISE, TWO_OVERDRIVES],
     ];
 
     fn tables() -> Vec<TableSpec> {

@@ -11,8 +11,8 @@ use crate::extract::length::resistances::{FEWEST_SIZES, Overdrives, Resistances,
 use crate::extract::length::shift_and_ratio::rough_threshold;
 use crate::extract::length::stability::with_saturation_error;
 use crate::numeric::Estimate;
-use crate::steps::{Context, Grid, OptionError};
-use crate::tables::{Row, Rows, TableView, row, signed, unit, unitless};
+use crate::steps::{Context, Grid, Needed, OptionError};
+use crate::tables::{Row, Rows, row, signed, unit, unitless};
 
 reasons! {
     /// No Id-Vg curve has Vbs = 0 and a forward Vds. Select another `vbs`.
@@ -145,7 +145,7 @@ impl<'p> Preparation<'p> {
     ) -> Result<Prepared<'a>, Reason> {
         let (vds, vbs) =
             common_bias(group, context.select.vbs.is_some()).ok_or(NO_CURVE_AT_BIAS)?;
-        let thresholds = context.need("vt").map(|need| need.main());
+        let thresholds = context.need("vt");
         let mut left_out = Vec::new();
         let mut taken = Vec::with_capacity(group.members.len());
         for member in &group.members {
@@ -180,7 +180,7 @@ impl<'p> Preparation<'p> {
         &self,
         member: &Member<'a>,
         (vds, vbs): (f64, f64),
-        thresholds: Option<TableView>,
+        thresholds: Option<Needed>,
     ) -> Outcome<(Curve<'a>, Trace<'a>)> {
         let at_bias =
             |curve: &&Curve| same_bias(curve.bias.vds, vds) && same_bias(curve.bias.vbs, vbs);
@@ -230,14 +230,14 @@ fn common_bias(group: &Group, any_vbs: bool) -> Option<(f64, f64)> {
 }
 
 /// The device's threshold at this curve's Vbs, from the nearest Vds.
-fn threshold(thresholds: TableView, curve: &Curve) -> Option<Graded<Estimate>> {
-    let rows = thresholds.about_device(curve.subject).map(|row| (row.curve().bias, row));
+fn threshold(thresholds: Needed, curve: &Curve) -> Option<Graded<Estimate>> {
+    let rows = thresholds.main().about_device(curve.subject).map(|row| (row.curve().bias, row));
     let gap = |vds: f64| (vds - curve.bias.vds).abs();
     let (bias, row) = rows
         .filter(|(bias, _)| same_bias(bias.vbs, curve.bias.vbs))
         .min_by(|a, b| gap(a.0.vds).total_cmp(&gap(b.0.vds)))?;
     Some(
-        Graded::ok(row.estimate("vt")?)
+        Graded::ok(thresholds.threshold(&row)?)
             .doubt_if(row.status() != Status::Ok, SUSPECT_THRESHOLD)
             .doubt_if(gap(bias.vds) > 0.1, THRESHOLD_AT_OTHER_VDS),
     )

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::device::{DeviceKey, Polarity, WaferKey};
 use crate::stats::{Parameter, RowKey, Samples, parameter_columns};
-use crate::steps::{LotContext, LotInput, OptionError, Select, suggest};
+use crate::steps::{LotContext, LotError, LotInput, OptionError, Select, suggest};
 use crate::tables::{Kind, TableSpec};
 
 fn value_columns(spec: &TableSpec) -> impl Iterator<Item = &str> {
@@ -165,12 +165,13 @@ pub fn describe_keys(context: &LotContext) -> Result<String, String> {
 }
 
 /// Refuses a `select` that left nothing of tables that have rows.
-pub fn require_match(samples: &Samples, context: &LotContext) -> Result<(), String> {
+pub fn require_match(samples: &Samples, context: &LotContext) -> Result<(), LotError> {
     let had_rows = !samples.outlines.is_empty();
     match had_rows && samples.dies.all.is_empty() {
-        true => {
-            Err(format!("`select` matches no row. The tables hold {}", describe_keys(context)?))
-        }
+        true => Err(LotError::NoMatch(format!(
+            "`select` matches no row. The tables hold {}",
+            describe_keys(context)?
+        ))),
         false => Ok(()),
     }
 }

@@ -11,7 +11,7 @@ use crate::device::{Reason, WaferKey, same_size};
 use crate::numeric::Estimate;
 use crate::stats::pelgrom::{self, Scatter, Threshold};
 use crate::stats::{Level, Parameter, RowKey, Samples, Site, floats};
-use crate::steps::{LotContext, LotOutput, LotStep, Need, OptionError, Step};
+use crate::steps::{LotContext, LotError, LotOutput, LotStep, Need, OptionError, Step};
 use crate::tables::{Scope, StoredTable, TableSpec, row, unit, unitless};
 
 /// Pelgrom's A_Vt, from devices that are repeated within a die.
@@ -90,7 +90,7 @@ impl LotStep for Mismatch {
         }
     }
 
-    fn run(&self, context: &LotContext, output: &mut dyn LotOutput) -> Result<(), String> {
+    fn run(&self, context: &LotContext, output: &mut dyn LotOutput) -> Result<(), LotError> {
         let mut samples = new_samples(context)?;
         let multipliers = Multipliers::read(&context.quality)?;
         let mut writer = Writer::new(Self::tables(), output);
@@ -106,7 +106,7 @@ impl LotStep for Mismatch {
             self.write_fits(sizes, &mut writer)?;
         }
         require_match(&samples, context)?;
-        writer.finish()
+        Ok(writer.finish()?)
     }
 }
 

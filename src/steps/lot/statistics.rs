@@ -13,7 +13,7 @@ use crate::stats::{
     Counting, MAX_CORRELATED, Parameter, Samples, Summary, Tally, UNIT_BY_ROW, VarianceSplit,
     die_means, radial_trend,
 };
-use crate::steps::{LotContext, LotOutput, LotStep, Need, OptionError, Step};
+use crate::steps::{LotContext, LotError, LotOutput, LotStep, Need, OptionError, Step};
 use crate::tables::{TableSpec, row, unitless};
 
 /// Each parameter's distribution by lot and wafer, and a table of dies with its correlations.
@@ -136,7 +136,7 @@ impl LotStep for Statistics {
         check_names("parameters", self.parameters.iter().flatten(), inputs)
     }
 
-    fn run(&self, context: &LotContext, output: &mut dyn LotOutput) -> Result<(), String> {
+    fn run(&self, context: &LotContext, output: &mut dyn LotOutput) -> Result<(), LotError> {
         let mut samples = new_samples(context)?;
         let names = self.parameters.as_deref();
         let parameters = gather(&mut samples, context, names, &[context.select])?;
@@ -152,7 +152,7 @@ impl LotStep for Statistics {
             }
         }
         wide::write(&samples, variables, self.max_correlated, &mut writer)?;
-        writer.finish()
+        Ok(writer.finish()?)
     }
 }
 

@@ -37,6 +37,9 @@ fn figures_match_the_device_they_were_measured_on() {
     bench.add("p", &changed(&device(), |point| *point = point.clone().mirrored()));
     let buried = bench.noisy(&device(), 0.0, 1e-9);
     bench.add("buried", &buried);
+    let leak =
+        |point: &mut Point| point.value += 0.02 * ids(1.8, 1.8, 0.0) * f64::from(point.vds == 1.8);
+    bench.add("leaks_at_the_top", &changed(&device(), leak));
     let scratch = bench.run(
         "steps:
   figures: {uses: figures}
@@ -67,6 +70,8 @@ fn figures_match_the_device_they_were_measured_on() {
         (buried.grade(), buried.maybe("ioff"), buried.text("withheld")),
         (OK, None, "ioff_in_noise")
     );
+    // Without a curve at `vdd`, DIBL comes from the highest, whose screening then counts.
+    assert_eq!(row(&scratch, "unmeasured", "leaks_at_the_top").grade(), ("suspect", "leaking"));
     let unmeasured = row(&scratch, "unmeasured", "n");
     assert_eq!(
         (unmeasured.maybe("ion"), unmeasured.text("withheld")),
@@ -98,6 +103,8 @@ steps:
   crossing: {uses: lcdo, with: {half_vds: false}}
   rsd: {uses: rm_vs_l, needs: {vt: vt}}
   mu: {uses: mobility, needs: {vt: vt, rsd: rsd}}
+  cc: {uses: constant_current}
+  biased: {uses: mobility, needs: {vt: cc, rsd: rsd}}
   same: {uses: mobility, needs: {vt: crossing, rsd: rsd}}",
     );
     let table = scratch.table("mu");
@@ -112,6 +119,13 @@ steps:
             1e-9,
         );
     }
+    assert!(
+        scratch
+            .table("biased")
+            .all(&[("w_um", "10")])
+            .iter()
+            .all(|row| row.text("status") == "suspect")
+    );
     assert_eq!(row(&scratch, "mu", "narrow").grade(), ("failed", "no_resistance"));
     let points = scratch.table("mu.curve");
     assert!(points.rows.len() > 200);

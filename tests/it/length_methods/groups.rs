@@ -229,3 +229,26 @@ fn impossible_overdrives_and_pins_are_refused_before_reading() {
     let ended = Scratch::new().try_run(pipeline, "nowhere").with_status(2);
     ended.saying(&["different overdrives", "positive", "no coefficient `a`"]);
 }
+
+#[test]
+fn a_threshold_that_keeps_half_vds_gives_the_same_answer() {
+    let scratch = run_on(
+        &die(|_| ()),
+        "steps:
+  vt: {uses: max_gm}
+  jedec: {uses: max_gm, with: {half_vds: false}}
+  a: {uses: rm_vs_overdrive, needs: {vt: vt}}
+  b: {uses: rm_vs_overdrive, needs: {vt: jedec}}",
+    );
+    let theta0 = |step| scratch.table(step).one(&[]).number("theta0");
+    assert_close(theta0("a"), theta0("b"), 1e-9);
+}
+
+#[test]
+fn two_lines_always_meet_so_they_are_suspect() {
+    let steps = "steps:
+  vt: {uses: lcdo}
+  rsd: {uses: rm_vs_l, needs: {vt: vt}, with: {overdrive: [0.5, 0.9, 9]}}";
+    let scratch = run_on(&die(|_| ()), steps);
+    assert_eq!(scratch.table("rsd").one(&[]).grade(), ("suspect", "two_overdrives"));
+}

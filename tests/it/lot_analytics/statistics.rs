@@ -101,7 +101,7 @@ fn select_is_mirrored_and_read_back_error_does_not_split_a_lot() {
         assert_close(table.one(LOT).number("mean"), -0.417, 1e-4);
     }
     let ended = scratch.try_run(&pipeline("statistics", "select: {l_um: 7}"), "lot.parquet");
-    assert_ne!(ended.saying(&["matches no row", "l_um: 1;", "vds: 1, 0.05"]).status, 0);
+    ended.with_status(2).saying(&["matches no row", "l_um: 1;", "vds: 1, 0.05"]);
 }
 
 #[test]

@@ -17,8 +17,11 @@ fn the_demo_runs_every_step_and_any_thread_count_agrees() {
     let manifest = manifest(scratch.path("waferfit-demo"));
     for step in manifest["steps"].as_array().unwrap() {
         let count = |status: &str| step["rows"][status].as_u64().unwrap();
+        // The lot is not made by the compact model, whose grids are rightly flat on it.
+        let usual =
+            if step["uses"].as_str().unwrap().ends_with("_model") { "suspect" } else { "ok" };
         assert!(
-            count("ok") > count("suspect") + count("failed"),
+            2 * count(usual) > count("ok") + count("suspect") + count("failed"),
             "{}: {}",
             step["id"],
             step["rows"]

@@ -12,7 +12,7 @@ use super::output::{Writer, table};
 use super::statistics;
 use crate::device::Reason;
 use crate::stats::Parameter;
-use crate::steps::{LotContext, LotOutput, LotStep, Need, OptionError, Step};
+use crate::steps::{LotContext, LotError, LotOutput, LotStep, Need, OptionError, Step};
 use crate::tables::TableSpec;
 use judge::Judge;
 use options::{Gate, Spec};
@@ -77,7 +77,7 @@ impl LotStep for Limits {
         [specs, check_names("parameters", self.parameters.iter().flatten(), inputs)].concat()
     }
 
-    fn run(&self, context: &LotContext, output: &mut dyn LotOutput) -> Result<(), String> {
+    fn run(&self, context: &LotContext, output: &mut dyn LotOutput) -> Result<(), LotError> {
         let mut samples = new_samples(context)?;
         // Every die is listed, so that one which no spec reaches does not go unnoticed.
         for input in &context.inputs {
@@ -108,7 +108,7 @@ impl LotStep for Limits {
             }
             parameters.iter().try_for_each(|one| judge.parameter(one, Some((name, spec))))?;
         }
-        judge.finish()
+        Ok(judge.finish()?)
     }
 }
 
