@@ -90,7 +90,9 @@ impl Row {
 }
 
 fn is_number(cell: &str) -> bool {
-    ["V", "A", "F"].iter().any(|unit| number::quantity(cell, unit).is_some())
+    // `V2` is a channel's name, though it could be read as a 2 with the status letter V.
+    crate::input::table::channel(cell).is_none()
+        && ["V", "A", "F"].iter().any(|unit| number::quantity(cell, unit).is_some())
 }
 
 pub type Rows<'a> = Box<dyn Iterator<Item = Result<Row, String>> + 'a>;

@@ -1,6 +1,8 @@
 //! Which of a file's columns are which fields, and how they become a [`Table`].
 
-use super::{Cell, Column, Facts, Labels, Meaning, Series, Table, mappable, recognise};
+use super::{
+    Cell, Column, Facts, Labels, Meaning, Series, Table, hints_at_body, mappable, recognise,
+};
 use crate::device::Sweep;
 use crate::input::context::Context;
 use crate::input::field::{Field, LABELS};
@@ -65,6 +67,8 @@ impl Layout {
                 Some((known, _)) => known.terminal,
                 None => channel(name).is_some() || columns.contains_key("vs"),
             };
+            meaning.negated = recognise(name)
+                .is_some_and(|(known, _)| known.negated && known.field == meaning.field);
             layout.bind(column, name, meaning);
         }
         let known: Vec<_> = names.iter().map(|name| recognise(name)).collect();
@@ -124,6 +128,17 @@ impl Layout {
                 || (self.binds(Field::Ids) && self.binds(Field::Vds))
                 || names.iter().any(|name| channel(name).is_some());
             return Err(if is_meant { problem.into() } else { Refusal::Foreign(problem) });
+        }
+        // Read without their body bias, the curves would pass for retests of one at zero.
+        let is_free = |column: usize| self.bindings.iter().all(|bound| bound.column != column);
+        let body = (0..names.len()).find(|&column| is_free(column) && hints_at_body(names[column]));
+        if let Some(name) =
+            body.filter(|_| !has(Field::Vbs)).map(|column| excerpt(names[column].trim()))
+        {
+            return Err(Refusal::Unreadable(format!(
+                "`{name}` may be the body bias. Say so, or give `defaults: {{vbs: 0}}`:\n  \
+                 input:\n    columns: {{vbs: \"{name}\"}}"
+            )));
         }
         let joined = |field| has(Field::Device) && context.rules.devices.gives(field);
         let sizes = [Field::Width, Field::Length].into_iter();

@@ -12,7 +12,7 @@ pub use cell::{Cell, Facts};
 pub use columns::{Column, Labels, Runs, Series, equal_runs};
 pub use hash::QuickMap;
 pub use layout::{Binding, Layout, channel, same_name};
-pub use names::{Meaning, mappable, recognise};
+pub use names::{Meaning, hints_at_body, mappable, recognise};
 
 use super::field::{Field, LABELS, SERIES};
 use crate::device::WaferKey;

@@ -13,6 +13,8 @@ pub struct Meaning {
     /// The power of ten between the column's unit and the field's.
     power: i32,
     celsius: bool,
+    /// Whether the column is measured the other way round, as Vsb is.
+    pub negated: bool,
 }
 
 const CELSIUS_ZERO: f64 = 273.15;
@@ -40,6 +42,10 @@ const NAMES: &[(Field, bool, &str)] = &[
     (Field::Vds, true, "vd vdrain drainv drainvoltage drainbias"),
     (Field::Vbs, true, "vb vbody vbulk bodyv bulkv bodyvoltage bulkvoltage bodybias vbb"),
     (Field::Vbs, true, "vsub vsubs vsubstrate subv subsv substratev substratevoltage vwell vback"),
+    (Field::Vbs, true, "vbg vbackgate backgatev vpw vnw vpwell vnwell substratebias"),
+    (Field::Vgs, false, "vsg"),
+    (Field::Vds, false, "vsd"),
+    (Field::Vbs, false, "vsb"),
     (Field::Source, false, "vs vsource vsrc sourcev sourcevoltage"),
     (Field::Ids, false, "ids drainsourcecurrent"),
     (Field::Ids, false, "idrain draini draincurrent"),
@@ -51,7 +57,7 @@ const NAMES: &[(Field, bool, &str)] = &[
 
 impl Meaning {
     pub fn plain(field: Field) -> Self {
-        Self { field, terminal: false, power: 0, celsius: false }
+        Self { field, terminal: false, power: 0, celsius: false, negated: false }
     }
 
     /// This meaning in the unit given, if that unit can measure the field.
@@ -80,14 +86,18 @@ impl Meaning {
     }
 
     pub fn converts(self) -> bool {
-        self.power != 0 || self.celsius
+        self.power != 0 || self.celsius || self.negated
     }
 
     pub fn convert(self, value: f64) -> f64 {
         match self.celsius {
             true => number::tidy(value + CELSIUS_ZERO),
-            false => number::scaled(value, self.power),
+            false => self.signed(number::scaled(value, self.power)),
         }
+    }
+
+    fn signed(self, value: f64) -> f64 {
+        if self.negated { 0.0 - value } else { value }
     }
 
     /// Reads a cell of text into the field's unit.
@@ -109,7 +119,7 @@ impl Meaning {
         let read = number::quantity(text, if is_size { "m" } else { self.field.unit() })?;
         let value = match read.absolute {
             true if is_size => number::scaled(read.value, 6),
-            true => read.value,
+            true => self.signed(read.value),
             false => self.convert(read.value),
         };
         Some(Quantity { value, ..read })
@@ -151,9 +161,18 @@ pub fn recognise(name: &str) -> Option<(Meaning, usize)> {
         let line =
             NAMES.iter().position(|(.., names)| names.split(' ').any(|name| name == stem))?;
         let (field, terminal, _) = NAMES[line];
-        Some((Meaning { terminal, ..Meaning::plain(field) }.in_unit(unit)?, line + 1))
+        let negated = matches!(&*stem, "vsg" | "vsd" | "vsb");
+        Some((Meaning { terminal, negated, ..Meaning::plain(field) }.in_unit(unit)?, line + 1))
     };
     [Some((name, "")), bracketed(name), suffixed(name)].into_iter().flatten().find_map(known)
+}
+
+/// Whether a name that [`recognise`] does not know still looks like a body voltage's.
+pub fn hints_at_body(name: &str) -> bool {
+    let name = bracketed(name).map_or(name, |(stem, _)| stem).trim().to_lowercase();
+    let is_voltage =
+        name.starts_with('v') || ["v", "voltage", "bias"].iter().any(|end| name.ends_with(end));
+    is_voltage && ["sub", "body", "bulk", "well", "back"].iter().any(|part| name.contains(part))
 }
 
 /// `Id (uA)` or `Id [uA]`

@@ -153,3 +153,32 @@ fn easyexpert_biases_are_rebuilt_from_the_settings() {
     assert_eq!(retested.vt, expected.vt);
     assert_eq!(retested.quality.rows[0].number("retests"), 1.0);
 }
+
+#[test]
+fn a_body_bias_is_never_taken_for_a_retest() {
+    let table = |name: &str, sign: f64| {
+        let rows =
+            lines(&[0.0, -1.0], |vgs, vbs, ids| format!("{vgs},0.05,{},{ids:e}", sign * vbs));
+        format!("Vgs,Vds,{name},Id\n{rows}")
+    };
+    for (name, sign) in [("Vsb", -1.0), ("Vsb (mV)", -1e3), ("Vbg", 1.0), ("Vpw", 1.0)] {
+        read(SIZED, table(name, sign)).assert_thresholds(&[0.0, -1.0]);
+    }
+    let unknown = with_file("export.dat", table("V_deep_well", 1.0));
+    unknown
+        .try_run(SIZED, "export.dat")
+        .with_status(1)
+        .saying(&["columns: {vbs: \"V_deep_well\"}"]);
+}
+
+#[test]
+fn channel_names_alone_make_a_header() {
+    let table = format!("V2,V3,I3\n{}", lines(&[0.0], |vgs, _, ids| format!("{vgs},0.05,{ids:e}")));
+    let mapped = "input: {columns: {vgs: V2, vds: V3, ids: I3}, defaults: {w_um: 10, l_um: 1}}
+steps: {vt: {uses: max_gm}}";
+    read(mapped, &table).assert_thresholds(&[0.0]);
+    with_file("export.dat", table)
+        .try_run(SIZED, "export.dat")
+        .with_status(1)
+        .saying(&["V2", "columns:"]);
+}
