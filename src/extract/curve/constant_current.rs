@@ -20,6 +20,9 @@ reasons! {
 /// Amperes per square.
 pub const DEFAULT_CURRENT: f64 = 1e-7;
 
+/// Volts. A wider step can hold the whole knee, unseen.
+const WIDEST_STEP: f64 = 0.21;
+
 /// The last upward crossing of `per_square`·W/L, interpolated in ln Id.
 pub fn constant_current(curve: &Curve, per_square: f64) -> Outcome<Estimate> {
     let (x, y, noise) = (curve.x, curve.y, &curve.screening);
@@ -65,6 +68,6 @@ pub fn constant_current(curve: &Curve, per_square: f64) -> Outcome<Estimate> {
         .doubt_if(target < 10.0 * noise.noise_floor, TARGET_IN_NOISE)
         .doubt_if(target < 10.0 * noise.off_current, TARGET_NEAR_LEAKAGE)
         .doubt_if(crossed_before, SEVERAL_CROSSINGS)
-        .doubt_if(unresolved || bent, COARSE_STEPS)
+        .doubt_if(unresolved || bent || step > WIDEST_STEP, COARSE_STEPS)
         .doubt_if(is_imprecise(vt), IMPRECISE))
 }

@@ -1,7 +1,9 @@
 //! Finds bad points and dead devices. `docs/screening.md` gives the rules.
 
+mod cliff;
 mod compliance;
 mod health;
+mod masked;
 mod noise;
 mod spikes;
 
@@ -30,6 +32,8 @@ reasons! {
     NOISY = "noisy";
     /// The curve has jumps or dips that are neither noise nor single spikes, as from a poor contact.
     ERRATIC = "erratic";
+    /// The channel conducts more than 0.1 S per square, which none does. Check the current's unit, the size and `multiplier`.
+    CURRENT_UNIT = "current_unit";
     /// This curve passed, but others show that its device is shorted, leaking or erratic.
     BAD_DEVICE = "bad_device";
 }
@@ -73,6 +77,7 @@ impl Points<'_> {
 #[derive(Default)]
 pub struct Screener {
     roughness: Roughness,
+    trials: masked::Trials,
     /// The currents at which the device's curves went flat, with each curve's gate bias if it is held.
     limits: Vec<(f64, Option<f64>)>,
 }
@@ -92,11 +97,15 @@ impl Screener {
 
     fn screen_curve(&mut self, key: &DeviceKey, head: &mut CurveHead, points: &mut Points) {
         let measured = points.len();
-        let starts_at_zero = points.y.first() == Some(&0.0);
+        let mut starts_at_zero = points.y.first() == Some(&0.0);
         if points.y.iter().fold(false, |any, &y| any | (y == 0.0)) {
             // An output curve rightly passes through zero.
             let is_origin = |x| head.sweep == Sweep::IdVd && same_bias(x, 0.0);
             head.screening.zeros = points.remove(|_, x, y| y == 0.0 && !is_origin(x));
+        }
+        if let Some(top) = cliff::top(key, head, points) {
+            head.screening.zeros += points.remove(|index, _, _| index < top);
+            starts_at_zero = true;
         }
         let rough = &mut self.roughness;
         let mut spikes_allowed = (measured / 20).clamp(2, 8);
@@ -113,7 +122,7 @@ impl Screener {
             } else if usable.is_some() {
                 rough.measure(head, points);
             }
-            match spikes::worst(rough, head, points) {
+            match self.trials.masked(head, points).or_else(|| spikes::worst(rough, head, points)) {
                 Some(spike) if spikes_allowed > 0 => {
                     head.screening.spikes += points.remove(|index, _, _| index == spike);
                     spikes_allowed -= 1;

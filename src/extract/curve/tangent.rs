@@ -3,7 +3,7 @@
 use super::Workspace;
 use super::regime::{NOT_LINEAR, NOT_SATURATED, Regime};
 use super::trace::{PEAK_AT_END, Search, Trace};
-use crate::device::{Curve, Graded, Outcome, reasons};
+use crate::device::{Curve, Graded, Outcome, Reason, reasons};
 use crate::numeric::Estimate;
 use crate::numeric::signal::vector::{argmax, fill, vectorised};
 use crate::numeric::signal::{Order, Peak, Polynomial, Sensitivity, Stencil, sample};
@@ -35,6 +35,8 @@ pub struct SteepestRise {
     pub(super) peak: Peak,
     /// The Vgs at which the slope first reaches 80 % of its peak.
     pub(super) shoulder: f64,
+    /// Whether the signal leaves zero along the tangent, with no weak inversion, as a hand model's does.
+    corner: bool,
 }
 
 /// The tangent at peak gm. It meets the axis at Vt + Vds/2.
@@ -50,7 +52,7 @@ pub fn max_gm(curve: &Curve, work: &mut Workspace) -> Outcome<SteepestRise> {
             let rise = steepest_rise(curve, trace, signal, search, sensitivity, &mut scratch[0])?;
             // The channel is still pinched off where the overdrive is below Vds.
             let headroom = trace.ids.x(rise.value.peak.position) - rise.value.intercept.value;
-            Ok(rise.doubt_if(headroom < 0.25 * curve.bias.vds, NOT_LINEAR))
+            Ok(rise.doubt_if(headroom < 0.25 * curve.bias.vds && !rise.value.corner, NOT_LINEAR))
         },
     )
 }
@@ -119,12 +121,22 @@ fn steepest_rise(
     // Noise can make a peak on a slope that is still rising; the chord beyond it tells.
     let last = stencil.at(Order::Value, values, samples - 1);
     let chord_beyond = (last - height) / ((samples - 1) as f64 - peak.position);
+    let foot = peak.position - run;
+    let off_tangent = |position: f64| {
+        let at = position.clamp(0.0, (samples - 1) as f64).round();
+        (values[at as usize] / peak.height - (at - foot)).abs()
+    };
+    let span = (samples - 1) as f64 - foot;
+    let straight = span * step > 10.0 * trace.knee_width
+        && [0.5, 0.75, 1.0].iter().all(|part| off_tangent(foot + part * span) < 2e-3 * span);
     // Where zeros were left out up to the foot of the tangent, the first sample is not the sweep's end.
-    let at_corner = peak.index == 0 && curve.screening.zeros > 0 && run < 1.5;
-    let falls = (at_corner || !peak.at_end()) && chord_beyond < slope.value - slope.se;
-    let rise = SteepestRise { intercept, slope: slope.scaled(1.0 / step), peak, shoulder };
+    let corner = curve.screening.zeros > 0 && (-1.5..0.1).contains(&foot) && off_tangent(0.0) < 0.1;
+    let falls = (corner || !peak.at_end()) && chord_beyond < slope.value - slope.se;
+    let rise = SteepestRise { intercept, slope: slope.scaled(1.0 / step), peak, shoulder, corner };
     let doubt = trace.grade(curve, intercept, SLOPE_STEP).doubt;
-    Ok(Graded::ok(rise).doubt_if(!falls, PEAK_AT_END).doubted(doubt))
+    // A square law's root, and a corner with constant mobility, have one slope and so no peak.
+    let has_one_slope = straight && (corner || Regime::of(curve) == Regime::Saturated);
+    Ok(Graded::ok(rise).doubt_if(!falls && !has_one_slope, PEAK_AT_END).doubted(doubt))
 }
 
 /// The peak of dgm/dVgs, and the stencil that it was found with.
@@ -145,8 +157,17 @@ fn bend(curve: &Curve, work: &mut Workspace, reach: f64) -> Outcome<(&'static St
     Ok(Graded::ok((stencil, peak)).doubt_if(at_end, PEAK_AT_END))
 }
 
+/// Where gm jumps from zero, if it does: its derivative peaks there, and its tangent is upright.
+fn corner(curve: &Curve, work: &mut Workspace) -> Result<Option<Graded<Estimate>>, Reason> {
+    let rise = max_gm(curve, work)?;
+    Ok(rise.value.corner.then(|| rise.map(|rise| rise.intercept)))
+}
+
 /// The Vgs at the peak of dgm/dVgs.
 pub fn second_derivative(curve: &Curve, work: &mut Workspace) -> Outcome<Estimate> {
+    if let Some(vt) = corner(curve, work)? {
+        return Ok(vt);
+    }
     let Graded { value: (stencil, peak), doubt } = bend(curve, work, BEND_REACH)?;
     let Workspace { trace, sensitivities: [sensitivity, _, _, _], .. } = work;
     let error = sensitivity.peak_error(stencil, Order::Second, peak, &trace.variance);
@@ -156,9 +177,15 @@ pub fn second_derivative(curve: &Curve, work: &mut Workspace) -> Outcome<Estimat
 
 /// Where the steepest tangent of gm meets the axis.
 pub fn gm_slope(curve: &Curve, work: &mut Workspace) -> Outcome<Estimate> {
+    if let Some(vt) = corner(curve, work)? {
+        return Ok(vt);
+    }
     let Graded { value: (stencil, peak), doubt } = bend(curve, work, GM_SLOPE_REACH)?;
     let Workspace { trace, sensitivities: [sensitivity, _, _, _], .. } = work;
     let run = smoothed(stencil, Order::First, &trace.ids.values, peak) / peak.height;
+    if run.abs() > trace.samples() as f64 {
+        return Err(NO_RISE);
+    }
     let error = sensitivity
         .reset(trace.samples())
         .add(-1.0, stencil, Order::First, peak.index)

@@ -197,3 +197,34 @@ fn each_method_takes_the_curves_that_suit_it_and_refuses_others() {
         }
     }
 }
+
+#[test]
+fn hand_models_with_a_corner_give_that_corner() {
+    let mut bench = Bench::new();
+    for (step, theta) in [(0.005, 0.3), (0.025, 0.3), (0.025, 0.0)] {
+        let (device, gates) = (Transistor { vt: 0.488, theta, ..TYPICAL }, volts(0.0, 1.8, step));
+        let square = |device: &Transistor, vgs: f64, _| 1e-3 * (vgs - device.vt).max(0.0).powi(2);
+        bench.add(format!("{step} {theta}"), &device.sweep(Transistor::law, &gates, 0.05));
+        bench.add(format!("{step} {theta}"), &device.sweep(square, &gates, 1.8));
+    }
+    let expected =
+        [("max_gm", 0.488), ("sqrt_id", 0.488), ("second_derivative", 0.513), ("gm_slope", 0.513)];
+    let scratch = bench.run(&pipeline(&expected.map(|(method, _)| method)));
+    for (method, vt) in expected {
+        let table = scratch.table(method);
+        assert_eq!(table.rows.len(), 3);
+        for found in &table.rows {
+            assert_eq!(found.grade(), OK, "{method}: {found:?}");
+            assert_close(found.number("vt"), vt, 1e-3);
+        }
+    }
+}
+
+#[test]
+fn a_crossing_inside_a_gap_is_suspect() {
+    let mut bench = Bench::new();
+    let gates = [volts(0.0, 0.375, 0.025), volts(0.85, 1.8, 0.025)].concat();
+    bench.add("gap", &TYPICAL.sweep(Transistor::ekv, &gates, 0.05));
+    let scratch = bench.run(&pipeline(&["constant_current"]));
+    assert_eq!(row(&scratch, "constant_current", "gap").grade(), ("suspect", "coarse_steps"));
+}

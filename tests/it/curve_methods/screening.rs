@@ -244,3 +244,44 @@ fn saturation_is_not_compliance_but_a_limit_on_output_curves_is() {
         );
     }
 }
+
+#[test]
+fn a_spike_does_not_pass_for_noise_on_a_short_sweep() {
+    for (top, step) in [(1.2, 0.05), (1.8, 0.1)] {
+        let clean = TYPICAL.sweep(Transistor::ekv, &volts(0.0, top, step), 0.05);
+        let mut spoilt = Vec::new();
+        for index in clean.len() - 9..clean.len() {
+            for factor in [1.3, 3.0, 10.0, 0.1] {
+                let mut points = clean.clone();
+                points[index].value *= factor;
+                spoilt.push((points, 1));
+            }
+        }
+        assert_repaired(&clean, &spoilt, "spikes");
+    }
+}
+
+#[test]
+fn a_floor_that_was_set_and_not_measured_counts_as_zeros() {
+    let device = Transistor { vt: 0.488, ..TYPICAL };
+    let cut_off = device.sweep(Transistor::law, &volts(0.0, 3.3, 0.05), 0.05);
+    let floored = changed(&cut_off, |point| point.value += 1e-12);
+    let noisy = Bench::new().noisy(&cut_off, 0.0, 1e-11);
+    let mut spoilt = vec![(floored.clone(), 11), (noisy, 11)];
+    for index in 12..20 {
+        for factor in [f64::NAN, 0.1, 1.5] {
+            let mut points = floored.clone();
+            points[index].value *= factor;
+            spoilt.push((points, 11));
+        }
+    }
+    assert_repaired(&cut_off, &spoilt, "zeros");
+}
+
+#[test]
+fn microamperes_stored_as_amperes_are_not_ok() {
+    let mut bench = Bench::new();
+    bench.add("scaled", &changed(&transfer(TYPICAL, 0.05, 0.05), |point| point.value *= 1e6));
+    let scratch = bench.run(&pipeline(&["max_gm"]));
+    assert_eq!(row(&scratch, "max_gm", "scaled").grade(), ("suspect", "current_unit"));
+}

@@ -2,8 +2,8 @@
 
 use super::noise::Roughness;
 use super::{
-    BAD_DEVICE, ERRATIC, LEAKING, NEVER_OFF, NEVER_ON, NO_DRAIN_BIAS, NOISY, OPEN, Points,
-    REVERSED_CURRENT, SHORT,
+    BAD_DEVICE, CURRENT_UNIT, ERRATIC, LEAKING, NEVER_OFF, NEVER_ON, NO_DRAIN_BIAS, NOISY, OPEN,
+    Points, REVERSED_CURRENT, SHORT,
 };
 use crate::device::{CurveHead, Device, DeviceKey, Reason, Screening, Sweep, thermal_voltage};
 use crate::extract::curve::regime::LEAST_VDS;
@@ -14,6 +14,8 @@ use crate::numeric::signal::vector::{above_from, ln, vectorised};
 const LEAST_CONDUCTANCE: f64 = 1e-6;
 /// Amperes per square that a device in weak inversion does not reach.
 const THRESHOLD_CURRENT: f64 = 3e-7;
+/// Siemens per square: some ten times what any inversion layer reaches.
+const LARGEST_CONDUCTANCE: f64 = 0.1;
 const LEAST_ON_OFF_RATIO: f64 = 10.0;
 const LARGEST_LEAK: f64 = 3e-3;
 const LARGEST_RELATIVE_NOISE: f64 = 0.05;
@@ -52,6 +54,7 @@ pub fn judge_transfer(
         found.doubt = first_of([
             (stays_on, NEVER_OFF),
             (leaks, LEAKING),
+            (on > LARGEST_CONDUCTANCE * vds * key.squares(), CURRENT_UNIT),
             (is_erratic(found, y, rough), ERRATIC),
             (found.noise_relative > LARGEST_RELATIVE_NOISE || floor > LARGEST_FLOOR * on, NOISY),
         ]);

@@ -1,0 +1,31 @@
+//! Finds off-currents that were not measured but set: a floor that the curve leaves faster than kT/q allows.
+
+use super::Points;
+use crate::device::{CurveHead, DeviceKey, Sweep};
+use crate::numeric::signal::Stencil;
+use crate::numeric::signal::vector::ln;
+
+/// The least rise over two steps, whatever their size.
+const LEAST_RISE: f64 = 1e3;
+
+/// The first point above such a floor. Derivatives would ring across its edge.
+pub fn top(key: &DeviceKey, head: &CurveHead, points: &Points) -> Option<usize> {
+    let (x, y) = (&*points.x, &*points.y);
+    let last = y.len().checked_sub(Stencil::MIN_SAMPLES).filter(|_| head.sweep == Sweep::IdVg)?;
+    let mut floor = y[0].abs().max(y[1].abs()).max(y[2].abs());
+    for at in 3..=last {
+        // The lower of two, since one may be a spike.
+        let above = y[at + 1].min(y[at + 2]);
+        if y[at] > 10.0 * floor && above > LEAST_RISE * floor {
+            let thermal_limit = (x[at + 1] - x[at - 1]) / key.thermal_voltage();
+            if ln(above / floor) > 1.5 * thermal_limit {
+                return Some(at);
+            }
+        }
+        floor = if y[at].abs() > floor { y[at].abs() } else { floor };
+        if LEAST_RISE * floor > y[last] {
+            break;
+        }
+    }
+    None
+}

@@ -1,0 +1,49 @@
+//! Finds a spike that passes for noise: on a short sweep it spoils most of the differences that measure the noise.
+
+use super::Points;
+use super::noise::Roughness;
+use crate::device::{CurveHead, Sweep};
+
+/// Longer sweeps have enough differences for their median to hold.
+const LENGTHS: std::ops::Range<usize> = 12..48;
+/// The noise is measured at the top of the sweep, so only these points can mask themselves.
+const CANDIDATES: usize = 14;
+/// Relative noise that is too small to hide a spike that matters.
+const QUIET: f64 = 2e-3;
+/// Leaving the spike out must lower the noise this many times, which chance seldom does.
+const GAIN: f64 = 8.0;
+
+#[derive(Default)]
+pub struct Trials {
+    roughness: Roughness,
+    x: Vec<f64>,
+    y: Vec<f64>,
+}
+
+impl Trials {
+    /// The one point without which the curve is far smoother.
+    pub fn masked(&mut self, head: &CurveHead, points: &Points) -> Option<usize> {
+        let count = points.len();
+        if head.sweep != Sweep::IdVg || !LENGTHS.contains(&count) {
+            return None;
+        }
+        let level = points.y[count - 1].min(points.y[count - 2]);
+        let noise = head.screening.noise_at(level);
+        if noise < QUIET * level || level <= 0.0 {
+            return None;
+        }
+        let without = |index: usize| {
+            for (trial, all) in [(&mut self.x, &points.x), (&mut self.y, &points.y)] {
+                trial.clear();
+                trial.extend_from_slice(all);
+                trial.remove(index);
+            }
+            let mut head = *head;
+            self.roughness.measure(&mut head, &Points { x: &mut self.x, y: &mut self.y });
+            (head.screening.noise_at(level), index)
+        };
+        let trials = (count.saturating_sub(CANDIDATES)..count).map(without);
+        let (least, index) = trials.min_by(|a, b| a.0.total_cmp(&b.0))?;
+        (GAIN * least < noise).then_some(index)
+    }
+}
