@@ -43,7 +43,7 @@ class Bench:
         return folder
 
     def call(self, *args: str | Path) -> None:
-        ended = subprocess.run([self.waferfit, *args], capture_output=True, text=True)
+        ended = subprocess.run([self.waferfit, *args], check=False, capture_output=True, text=True)
         if ended.returncode:
             raise RuntimeError(ended.stderr)
 
@@ -58,7 +58,7 @@ class Bench:
 
     def run_peak(self, pipeline: Path, data: Path) -> tuple[float, float]:
         """A run's peak resident memory in MB, and its seconds."""
-        command = [sys.executable, "-S", "-c", PEAK_OF_CHILD, self.waferfit]
+        command: list[str | Path] = [sys.executable, "-S", "-c", PEAK_OF_CHILD, self.waferfit]
         args = self.fresh_run(pipeline, data)
         started = time.perf_counter()
         peak = int(subprocess.check_output([*command, *args]))

@@ -25,19 +25,22 @@ def screening(bench: Bench) -> Iterator[Row]:
     theirs = bench.work / "baseline"
     theirs.mkdir(exist_ok=True)
 
-    def read() -> None:
+    def read_each() -> None:
         for file in files(lot):
             pq.read_table(file, read_dictionary=TEXT_COLUMNS)
 
-    ours, reading, numpy = bench.in_turns(
+    ours, whole, each, numpy = bench.in_turns(
         partial(bench.run_seconds, SCREENING, lot),
-        partial(seconds, read),
+        partial(seconds, partial(pq.read_table, files(lot), read_dictionary=TEXT_COLUMNS)),
+        partial(seconds, read_each),
         partial(seconds, partial(baseline_screening.run, lot, theirs)),
     )
     if disagreements := baseline_screening.disagreements(bench.out, theirs):
         raise RuntimeError("the baseline disagrees:\n" + "\n".join(disagreements))
-    detail = f"{ours:.2f} s and {reading:.2f} s for {points(lot) / 1e6:.1f} M points"
-    yield "screening, time over pyarrow's read", f"{ours / reading:.2f}", "<= 1.5", detail
+    yield "screening", f"{ours:.2f} s", "", f"{points(lot) / 1e6:.1f} M points"
+    for how, reading in [("into one table", whole), ("a file at a time", each)]:
+        what = f"screening, time over pyarrow's reading {how}"
+        yield what, f"{ours / reading:.2f}", "<= 1.5", f"pyarrow {reading:.2f} s"
     yield "screening, speed over NumPy's", f"{numpy / ours:.1f}", ">= 10", f"NumPy {numpy:.1f} s"
 
 
