@@ -85,5 +85,10 @@ pub fn benchmarks(c: &mut Criterion) {
             [constant_current(saturated, DEFAULT_CURRENT), tangent::sqrt_id(saturated, work)]
         });
     });
-    c.bench_function("curve/figures", |b| b.iter(|| figures(&curves, None, DEFAULT_CURRENT, work)));
+    c.bench_function("curve/figures", |b| {
+        b.iter(|| {
+            work.begin();
+            figures(&curves, None, DEFAULT_CURRENT, work)
+        })
+    });
 }

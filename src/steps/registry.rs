@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use schemars::generate::SchemaSettings;
 use serde_json::Value;
 
-use super::curve::{AnyCurveStep, CurveStep};
+use super::curve::AnyCurveStep;
 use super::{LotStep, Need, OptionError, Product, Step, WaferStep};
 use crate::device::Reason;
 use crate::tables::{NOT_FINITE, Scope, TableSpec};
@@ -48,7 +48,7 @@ pub struct Entry {
 }
 
 impl Entry {
-    pub fn curve<S: Step + CurveStep>() -> Self {
+    pub fn curve<S: Step + AnyCurveStep>() -> Self {
         Self::new::<S>(|with| configure::<S>(with, |step| Work::Curve(Box::new(step))))
     }
 

@@ -90,7 +90,20 @@ impl Rows {
         row.append(&mut self.cells.iter_mut());
     }
 
-    /// Appends rows of the same table.
+    /// These rows, followed by more of the same table.
+    pub fn joined(mut self, parts: Vec<Self>) -> Self {
+        let count = parts.iter().map(|part| part.subjects.len()).sum();
+        self.subjects.reserve(count);
+        self.grades.reserve(count);
+        for cells in &mut self.cells {
+            if let Cells::Float(values) = cells {
+                values.reserve(count);
+            }
+        }
+        parts.into_iter().for_each(|part| self.extend(part));
+        self
+    }
+
     pub fn extend(&mut self, other: Self) {
         self.subjects.extend(other.subjects);
         self.grades.extend(other.grades);

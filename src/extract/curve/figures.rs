@@ -48,26 +48,37 @@ impl Figures {
     }
 }
 
+fn is_transfer(curve: &Curve) -> bool {
+    curve.sweep == Sweep::IdVg && curve.bias.vds.abs() >= LEAST_VDS
+}
+
+/// The curve that gives the swing: at the body bias nearest zero, and the lowest drain bias.
+pub fn swing_curve(curves: &[Curve]) -> Option<usize> {
+    let vbs = vbs_nearest_zero(curves.iter().filter(|curve| is_transfer(curve)))?;
+    let at_rest = |&at: &usize| is_transfer(&curves[at]) && same_bias(curves[at].bias.vbs, vbs);
+    (0..curves.len())
+        .filter(at_rest)
+        .min_by(|&a, &b| curves[a].bias.vds.total_cmp(&curves[b].bias.vds))
+}
+
 /// From the curves of one device, at the body bias nearest zero. `current` is per square, for DIBL
 /// and the body factor. Without `vdd`, the supply is the highest drain bias in saturation.
+/// `work` must have begun on the [`swing_curve`].
 pub fn figures(
     curves: &[Curve],
     vdd: Option<f64>,
     current: f64,
     work: &mut Workspace,
 ) -> Outcome<Figures> {
-    let transfers = || {
-        curves
-            .iter()
-            .filter(|curve| curve.sweep == Sweep::IdVg && curve.bias.vds.abs() >= LEAST_VDS)
-    };
-    let vbs = vbs_nearest_zero(transfers()).or(vbs_nearest_zero(curves)).unwrap_or(0.0);
+    let transfers = || curves.iter().filter(|curve| is_transfer(curve));
+    let currents = curves.iter().filter(|curve| curve.sweep != Sweep::Cgc);
+    let vbs = vbs_nearest_zero(transfers()).or(vbs_nearest_zero(currents)).unwrap_or(0.0);
     let at_rest = || transfers().filter(|curve| same_bias(curve.bias.vbs, vbs));
     let outputs = || {
         curves.iter().filter(|curve| curve.sweep == Sweep::IdVd && same_bias(curve.bias.vbs, vbs))
     };
     let by_vds = |a: &&Curve, b: &&Curve| a.bias.vds.total_cmp(&b.bias.vds);
-    let low = at_rest().min_by(by_vds);
+    let low = swing_curve(curves).map(|at| &curves[at]);
     let highest = at_rest().max_by(by_vds).filter(|curve| Regime::of(curve) == Regime::Saturated);
     let reach =
         |curve: &Curve| curve.x.last().map_or(curve.bias.vgs, |vds| vds.min(curve.bias.vgs));
@@ -97,7 +108,6 @@ pub fn figures(
             .and_then(|curve| output_conductance(curve, vdd));
     }
     if let Some(low) = low {
-        work.begin();
         let steepest = found.trusted(efficiency(low, work)).map(|found| found.largest);
         found.swing = steepest.map(|per_volt| {
             per_volt.scaled(std::f64::consts::LN_10 / (per_volt.value * per_volt.value))

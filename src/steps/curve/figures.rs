@@ -1,16 +1,15 @@
 //! The `figures` step.
 
-use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::together::DEVICES_PER_TASK;
-use crate::device::{Reason, Sweep};
+use super::AnyCurveStep;
+use crate::device::{Curve, Process, Reason, Sweep};
 use crate::extract::curve::constant_current::{self, DEFAULT_CURRENT};
 use crate::extract::curve::figures::{self, figures};
 use crate::extract::curve::{Workspace, gm_over_id, trace};
 use crate::numeric::Estimate;
-use crate::steps::{Context, Step, WaferStep};
+use crate::steps::{Select, Step};
 use crate::tables::{Rows, Scope, TableSpec, row, signed, unit, unitless};
 
 /// Each device's figures of merit, at the body bias nearest zero. A figure that the device's sweeps
@@ -82,31 +81,25 @@ impl Step for Figures {
     }
 }
 
-impl WaferStep for Figures {
-    fn run(&self, context: &Context) -> Vec<Rows> {
-        let devices =
-            (0..context.wafer.devices().len()).into_par_iter().with_min_len(DEVICES_PER_TASK);
-        let start = || (Rows::new::<FiguresRow>(), Workspace::default(), Vec::new());
-        let parts = devices.fold(start, |(mut rows, mut work, mut curves), device| {
-            curves.clear();
-            curves.extend(
-                context
-                    .select
-                    .curves(context.wafer, device)
-                    .filter(|curve| curve.sweep != Sweep::Cgc),
-            );
-            if let Some(first) = curves.first() {
-                let outcome = figures(&curves, self.vdd, self.current, &mut work);
-                rows.push(first.subject, outcome.map(|found| found.map(FiguresRow::from)));
-            }
-            (rows, work, curves)
-        });
-        let mut rows = Rows::new::<FiguresRow>();
-        parts
-            .map(|(rows, _, _)| rows)
-            .collect::<Vec<_>>()
-            .into_iter()
-            .for_each(|part| rows.extend(part));
-        vec![rows]
+impl AnyCurveStep for Figures {
+    fn empty(&self) -> Rows {
+        Rows::new::<FiguresRow>()
+    }
+
+    fn choose(&self, curves: &[Curve], _: &Select, take: &mut dyn FnMut(usize)) {
+        let any_current = || curves.iter().position(|curve| curve.sweep != Sweep::Cgc);
+        figures::swing_curve(curves).or_else(any_current).into_iter().for_each(take);
+    }
+
+    fn append(
+        &self,
+        curves: &[Curve],
+        at: usize,
+        _: &Process,
+        work: &mut Workspace,
+        rows: &mut Rows,
+    ) {
+        let outcome = figures(curves, self.vdd, self.current, work);
+        rows.push(curves[at].subject, outcome.map(|found| found.map(FiguresRow::from)));
     }
 }

@@ -10,7 +10,8 @@ mod rows;
 mod tangent;
 mod together;
 
-pub use together::{AnyCurveStep, CurveStep, run_together};
+use together::CurveStep;
+pub use together::{AnyCurveStep, run_together};
 
 use super::Entry;
 
@@ -26,7 +27,7 @@ pub fn entries() -> Vec<Entry> {
         Entry::curve::<gm_over_id::GmOverId>(),
         Entry::curve::<gm_over_id::GmOverIdPeak>(),
         Entry::wafer::<pec::Pec>(),
-        Entry::wafer::<figures::Figures>(),
+        Entry::curve::<figures::Figures>(),
         Entry::wafer::<mobility::Mobility>(),
     ]
 }

@@ -46,11 +46,20 @@ impl<S: CurveStep + Default + Serialize + DeserializeOwned + JsonSchema + 'stati
     }
 }
 
-/// A [`CurveStep`] without its row type.
+/// A step of the shared pass. `curves` are those of one device that its `select` takes.
 pub trait AnyCurveStep: Send + Sync {
     fn empty(&self) -> Rows;
-    fn takes(&self, curve: &Curve, select: &Select) -> bool;
-    fn append(&self, curve: &Curve, process: &Process, work: &mut Workspace, rows: &mut Rows);
+    /// Calls `take` with the curve that each of its rows works on.
+    fn choose(&self, curves: &[Curve], select: &Select, take: &mut dyn FnMut(usize));
+    /// Adds the row for `curves[at]`, of which `work` may already know something.
+    fn append(
+        &self,
+        curves: &[Curve],
+        at: usize,
+        process: &Process,
+        work: &mut Workspace,
+        rows: &mut Rows,
+    );
 }
 
 impl<S: CurveStep> AnyCurveStep for S {
@@ -58,15 +67,27 @@ impl<S: CurveStep> AnyCurveStep for S {
         Rows::new::<S::Row>()
     }
 
-    fn takes(&self, curve: &Curve, select: &Select) -> bool {
-        let suits = || {
-            curve.bias.vds.abs() >= LEAST_VDS
-                && S::REGIME.is_none_or(|regime| regime == Regime::of(curve))
-        };
-        curve.sweep == Sweep::IdVg && (select.vds.is_some() || suits())
+    fn choose(&self, curves: &[Curve], select: &Select, take: &mut dyn FnMut(usize)) {
+        for (at, curve) in curves.iter().enumerate() {
+            let suits = || {
+                curve.bias.vds.abs() >= LEAST_VDS
+                    && S::REGIME.is_none_or(|regime| regime == Regime::of(curve))
+            };
+            if curve.sweep == Sweep::IdVg && (select.vds.is_some() || suits()) {
+                take(at);
+            }
+        }
     }
 
-    fn append(&self, curve: &Curve, process: &Process, work: &mut Workspace, rows: &mut Rows) {
+    fn append(
+        &self,
+        curves: &[Curve],
+        at: usize,
+        process: &Process,
+        work: &mut Workspace,
+        rows: &mut Rows,
+    ) {
+        let curve = &curves[at];
         let outcome = match curve.screening.fault {
             Some(fault) => Err(fault),
             None => self.extract(curve, process, work),
@@ -75,7 +96,7 @@ impl<S: CurveStep> AnyCurveStep for S {
     }
 }
 
-pub(super) const DEVICES_PER_TASK: usize = 32;
+const DEVICES_PER_TASK: usize = 64;
 
 /// Each step's rows, and the processor time that it took.
 pub fn run_together(
@@ -83,29 +104,35 @@ pub fn run_together(
     wafer: &Wafer,
     families: &Families,
 ) -> Vec<(Rows, Duration)> {
-    let empty = || -> Vec<_> {
-        let started = steps.iter().map(|(step, _)| (step.empty(), Duration::ZERO));
-        started.collect()
-    };
+    // Steps with the same `select` use the curves that the first of them selected.
+    let first_alike =
+        |(_, select): &(_, &Select)| steps.iter().position(|(_, other)| other == select);
+    let selectors: Vec<usize> = steps.iter().filter_map(first_alike).collect();
     let devices: Vec<usize> = (0..wafer.devices().len()).collect();
     let task = |work: &mut Workspace, devices: &[usize]| {
-        let mut results = empty();
-        let mut jobs = Vec::new();
+        let mut results: Vec<_> =
+            steps.iter().map(|(step, _)| (step.empty(), Duration::ZERO)).collect();
+        let (mut selected, mut jobs) = (vec![Vec::new(); steps.len()], Vec::new());
         for &device in devices {
             let process = families.of(&wafer.devices()[device].key.family);
             jobs.clear();
-            for (index, (step, select)) in steps.iter().enumerate() {
-                let curves = select.curves(wafer, device);
-                let taken = curves.filter(|curve| step.takes(curve, select));
-                jobs.extend(taken.map(|curve| (curve.subject, index)));
+            for (index, (&(step, select), &selector)) in steps.iter().zip(&selectors).enumerate() {
+                if selector == index {
+                    selected[index].clear();
+                    selected[index].extend(select.curves(wafer, device));
+                }
+                let curves = &selected[selector];
+                step.choose(curves, select, &mut |at| {
+                    jobs.push((curves[at].subject.curve, index, at))
+                });
             }
             jobs.sort_unstable();
             let mut clock = Instant::now();
             for same_curve in jobs.chunk_by(|a, b| a.0 == b.0) {
                 work.begin();
-                for &(subject, index) in same_curve {
+                for &(_, index, at) in same_curve {
                     let (rows, time) = &mut results[index];
-                    steps[index].0.append(&wafer.curve(subject), &process, work, rows);
+                    steps[index].0.append(&selected[selectors[index]], at, &process, work, rows);
                     let now = Instant::now();
                     *time += now - std::mem::replace(&mut clock, now);
                 }
@@ -113,14 +140,15 @@ pub fn run_together(
         }
         results
     };
-    let chunks = devices.par_chunks(DEVICES_PER_TASK);
-    let parts: Vec<_> = chunks.map_init(Workspace::default, task).collect();
-    let mut results = empty();
+    let parts: Vec<_> =
+        devices.par_chunks(DEVICES_PER_TASK).map_init(Workspace::default, task).collect();
+    let mut by_step = vec![Vec::new(); steps.len()];
     for part in parts {
-        for ((rows, time), (more, spent)) in results.iter_mut().zip(part) {
-            rows.extend(more);
-            *time += spent;
-        }
+        by_step.iter_mut().zip(part).for_each(|(all, one)| all.push(one));
     }
-    results
+    let join = |((step, _), parts): (&(&dyn AnyCurveStep, _), Vec<_>)| {
+        let (parts, times): (Vec<Rows>, Vec<Duration>) = parts.into_iter().unzip();
+        (step.empty().joined(parts), times.into_iter().sum())
+    };
+    steps.par_iter().zip(by_step).map(join).collect()
 }
