@@ -1,5 +1,6 @@
 """Runs waferfit and measures it, and makes the lots that it runs on."""
 
+import os
 import shutil
 import statistics
 import subprocess
@@ -50,6 +51,8 @@ class Bench:
     def fresh_run(self, pipeline: Path, data: Path) -> list[str | Path]:
         """The arguments of a run into an empty folder, so with a cold cache."""
         shutil.rmtree(self.out, ignore_errors=True)
+        # Else the run's own fsync would wait for what the previous one left unwritten.
+        os.sync()
         return ["run", pipeline, "--input", data, "--out", self.out]
 
     def run_seconds(self, pipeline: Path, data: Path, *extra: str) -> float:
