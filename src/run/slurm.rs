@@ -237,9 +237,13 @@ fn check_idle(record: &Path, out: &Path) -> Result<(), RunError> {
     if earlier.is_empty() {
         return Ok(());
     }
+    // A job that is only being cleared away no longer counts.
+    let states = "--states=PENDING,CONFIGURING,RUNNING,SUSPENDED";
     // `%F` is an array's own id for each of its tasks, and the job's id otherwise.
-    let queue =
-        ask("squeue", &["--noheader", "--format=%F", "--name=waferfit-shard,waferfit-merge"]);
+    let queue = ask(
+        "squeue",
+        &["--noheader", "--format=%F", "--name=waferfit-shard,waferfit-merge", states],
+    );
     let active: Vec<&str> =
         earlier.lines().filter(|id| queue.lines().any(|line| line.trim() == *id)).collect();
     if active.is_empty() {

@@ -150,7 +150,7 @@ impl Frozen {
 
     fn start() -> Self {
         let scratch = Scratch::new();
-        synth(&scratch, "lot", Self::WAFERS as usize, 12);
+        synth(&scratch, "lot", Self::WAFERS as usize, 30);
         scratch.write("pipeline.yaml", PIPELINE);
         // The shell that reads the log also sends the signal, since starting `kill` can take long.
         let mut run =
