@@ -12,6 +12,7 @@ use super::exit::answer;
 use super::grid::{aligned, counted};
 use super::summary::summary;
 use super::{Exit, Failure};
+use crate::pipeline::schema::plain;
 use crate::steps::suggest;
 use crate::tables::{Results, StoredTable};
 
@@ -117,9 +118,5 @@ fn cell(column: &ArrayRef, row: usize) -> String {
 }
 
 fn five_digits(value: f64) -> String {
-    let rounded: f64 = format!("{value:.4e}").parse().unwrap_or(value);
-    match rounded == 0.0 || (1e-3..1e6).contains(&rounded.abs()) {
-        true => rounded.to_string(),
-        false => format!("{rounded:e}"),
-    }
+    plain(format!("{value:.4e}").parse().unwrap_or(value))
 }

@@ -107,10 +107,7 @@ pub fn options(title: &str, object: &Value, defaults: &Value) -> Section {
     let row = |(name, option): (&String, &Value)| {
         let default = match &defaults[name] {
             Value::Null => "-".to_owned(),
-            value => format!(
-                "`{}`",
-                value.to_string().replace('"', "").replace(':', ": ").replace(',', ", ")
-            ),
+            value => format!("`{}`", schema::inline(value)),
         };
         let mut meaning = option["description"].as_str().unwrap_or_default().to_owned();
         meaning += &format!(" Takes {}.", schema::describe(option));

@@ -103,7 +103,13 @@ fn range(schema: &Value) -> String {
     }
 }
 
-fn plain(number: f64) -> String {
+/// A value on one line, as a pipeline would write it.
+pub fn inline(value: &Value) -> String {
+    value.to_string().replace('"', "").replace(':', ": ").replace(',', ", ")
+}
+
+/// A number, with an exponent only where it would otherwise be long.
+pub fn plain(number: f64) -> String {
     match number == 0.0 || (1e-3..1e6).contains(&number.abs()) {
         true => number.to_string(),
         false => format!("{number:e}"),

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::RunError;
 use crate::device::{DeviceKey, Sweep, Wafer};
-use crate::pipeline::{Pipeline, PlannedStep};
+use crate::pipeline::{Pipeline, PlannedStep, schema};
 
 const COLUMNS: [&str; 13] = [
     "lot", "wafer", "die_x", "die_y", "family", "device", "polarity", "w_um", "l_um", "temp_k",
@@ -120,7 +120,7 @@ impl Inventory {
         format!(
             "step `{}`: its select, {}, matches nothing. The input has{sign}:{}",
             step.id,
-            select.to_string().replace('"', "").replace(':', ": ").replace(',', ", "),
+            schema::inline(select),
             self.listing(|column| select.get(column).is_some())
         )
     }
