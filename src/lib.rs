@@ -3,11 +3,7 @@
 //! The product is the `waferfit` command, and [`main`] is the only public item.
 //! A module imports only from those declared before it; `docs/design.md` describes the layers.
 
-mod numeric;
-
-mod device;
-
-mod extract;
+use waferfit_core::internal::{device, extract, numeric};
 
 mod tables;
 

@@ -1,15 +1,6 @@
 //! Criterion benchmarks of the inner loops: `cargo bench`.
-//!
-//! The pure layers are compiled in from the source, so that the library need not make them public.
 
-#![allow(dead_code, unused_imports, unused_macros)]
-
-#[path = "../../src/device/mod.rs"]
-mod device;
-#[path = "../../src/extract/mod.rs"]
-mod extract;
-#[path = "../../src/numeric/mod.rs"]
-mod numeric;
+use waferfit_core::internal::{device, extract, numeric};
 
 mod curve;
 mod model;

@@ -29,8 +29,9 @@ fn imports_point_downwards() {
         forbidden
             .extend(IMPURE.iter().filter(|_| level < PURE_LAYERS).map(|name| (*name).to_owned()));
         for module in *modules {
-            let pattern =
-                format!("{}/**/*.rs", glob::Pattern::escape(&repository(&format!("src/{module}"))));
+            let package = if level < PURE_LAYERS { "crates/core/" } else { "" };
+            let folder = repository(&format!("{package}src/{module}"));
+            let pattern = format!("{}/**/*.rs", glob::Pattern::escape(&folder));
             let files: Vec<_> = glob::glob(&pattern).unwrap().map(Result::unwrap).collect();
             assert!(!files.is_empty(), "{module}");
             for file in files {

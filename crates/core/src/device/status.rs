@@ -45,17 +45,18 @@ impl PartialEq for Reason {
 }
 
 /// Declares a constant for each reason, whose doc comment is its meaning, and `REASONS`, which lists them.
+#[doc(hidden)]
+#[macro_export]
 macro_rules! reasons {
     ($($(#[doc = $meaning:literal])+ $name:ident = $code:literal;)+) => {
         $(
             $(#[doc = $meaning])+
-            pub const $name: $crate::device::Reason =
-                $crate::device::Reason(&($code, concat!($($meaning),+)));
+            pub const $name: $crate::internal::device::Reason =
+                $crate::internal::device::Reason(&($code, concat!($($meaning),+)));
         )+
-        pub const REASONS: &[$crate::device::Reason] = &[$($name),+];
+        pub const REASONS: &[$crate::internal::device::Reason] = &[$($name),+];
     };
 }
-pub(crate) use reasons;
 
 /// What a method returns: `Err` is a `failed` row, and a value with a doubt is a `suspect` one.
 pub type Outcome<T> = Result<Graded<T>, Reason>;

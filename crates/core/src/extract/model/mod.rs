@@ -5,7 +5,6 @@
 //! `Design::conclude` polishes and grades it.
 
 pub mod current;
-#[cfg(test)]
 pub mod example;
 mod misfit;
 mod search;

@@ -21,6 +21,6 @@ pub use process::{
 };
 pub use reading::Reading;
 pub use screening::Screening;
-pub(crate) use status::reasons;
+pub use crate::reasons;
 pub use status::{Graded, Outcome, Reason, Status};
 pub use wafer::{Device, Subject, Wafer};

@@ -27,7 +27,6 @@ impl Device {
         Self { key, multiplier, curves: Vec::new(), x: Vec::new(), y: Vec::new() }
     }
 
-    #[cfg(test)]
     pub fn push(&mut self, head: CurveHead, x: &[f64], y: &[f64]) {
         let start = self.x.len();
         self.x.extend_from_slice(x);
