@@ -1,0 +1,1 @@
+//! The native half of waferfit's Python package.
