@@ -2,6 +2,7 @@
 
 mod compact_model;
 mod curve_methods;
+mod format1;
 mod inputs;
 mod layers;
 mod length_methods;

@@ -1,0 +1,57 @@
+version: 1
+input: {path: table.parquet}
+families:
+  default: {tox_nm: 4, xj_nm: 100}
+wafer_map: {notch: down}
+steps:
+  # Thresholds, for each curve that suits the method.
+  vt: {uses: max_gm, select: {vbs: 0}}
+  vt_cc: {uses: constant_current}
+  vt_sqrt_id: {uses: sqrt_id, select: {vbs: 0}}
+  vt_gm_slope: {uses: gm_slope, select: {vbs: 0}}
+  vt_second_derivative: {uses: second_derivative, select: {vbs: 0}}
+  vt_lcdo: {uses: lcdo, select: {vbs: 0}}
+  vt_y_function: {uses: y_function, select: {vbs: 0}}
+  vt_gm_over_id: {uses: gm_over_id, select: {vbs: 0}}
+  vt_gm_over_id_peak: {uses: gm_over_id_peak, select: {vbs: 0}}
+  figures: {uses: figures}
+
+  # Series resistance, length and width, for each die.
+  rsd: {uses: rm_vs_l, needs: {vt: vt_lcdo}}
+  rsd_overdrive: {uses: rm_vs_overdrive, needs: {vt: vt_lcdo}}
+  rsd_shift: {uses: shift_and_ratio}
+  cv: {uses: cv_length}
+  locus: {uses: locus, needs: {vt: vt_lcdo, cv: cv}, with: {form: polynomial}}
+  agreement: {uses: length_agreement, needs: {of: [rsd, rsd_overdrive, rsd_shift, cv]}}
+  delta_w: {uses: delta_w, needs: {vt: vt_lcdo}}
+  mobility: {uses: mobility, needs: {vt: vt_lcdo, rsd: rsd}}
+
+  # The compact model, for each die.
+  vt_model:
+    uses: vt_model
+    needs: {vt: vt_cc}
+    select: {polarity: n, w_um: 10}
+    with: {sigma: [0.1, 0.2, 0.3], l_mu_nm: [-20, 0, 20]}
+  ids_model: {uses: ids_model, needs: {vt_model: vt_model}, select: {polarity: n, w_um: 10}, with: {vsat_cm_s: [6e6, 1e7, 1.5e7]}}
+
+  # The lot.
+  statistics:
+    uses: statistics
+    needs: {of: [vt, figures, rsd, vt_model, ids_model]}
+    select: {vds: low, vbs: 0}
+    with:
+      parameters: [vt, ion, swing_mv_dec, dibl_mv_v, rsd.delta_l_um, rsd_ohm_um, rms_mv, rms_pct]
+      outlier_sigmas: 6
+      max_correlated: 10
+  limits:
+    uses: limits
+    needs: {of: [vt, figures, rsd]}
+    select: {vds: low, vbs: 0}
+    with:
+      parameters: [vt, ion, rsd_ohm_um]
+      specs: # an example, for `waferfit synth`'s process
+        - {parameter: vt, min: 0.33, max: 0.50, select: {w_um: 10, l_um: 0.18}}
+  mismatch:
+    uses: mismatch
+    needs: {of: [vt]}
+    select: {vds: low, vbs: 0}
