@@ -71,6 +71,12 @@ enum Command {
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
     cli.log.install();
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |info| {
+        if !crate::input::is_panic_caught() {
+            report(info);
+        }
+    }));
     let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| execute(cli)));
     let outcome = outcome
         .unwrap_or_else(|_| Err(Failure::failed("a bug in waferfit stopped it; please report it")));

@@ -20,7 +20,7 @@ use std::path::PathBuf;
 pub use catalog::{Catalog, Stamp};
 #[cfg(test)]
 pub use field::measurement_columns;
-pub use formats::decode_text;
+pub use formats::{decode_text, is_panic_caught};
 pub use options::InputOptions;
 pub use points::measurement_schema;
 

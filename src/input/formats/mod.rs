@@ -21,7 +21,6 @@ use std::fs::File;
 use std::io::Read;
 use std::panic::{self, AssertUnwindSafe};
 use std::path::Path;
-use std::sync::Once;
 
 pub use self::parquet::ParquetFile;
 pub use devices::Devices;
@@ -82,18 +81,16 @@ impl Format {
     }
 }
 
+thread_local!(static GUARDED: Cell<bool> = const { Cell::new(false) });
+
+/// Whether a panic on this thread is a decoder's on a corrupt file, which becomes that file's error.
+/// A program's panic hook can ask, so as to stay quiet.
+pub fn is_panic_caught() -> bool {
+    GUARDED.get()
+}
+
 /// Runs a third-party decoder, for which a corrupt file can be a panic.
 fn guarded<T, E: From<String>>(decode: impl FnOnce() -> Result<T, E>) -> Result<T, E> {
-    thread_local!(static GUARDED: Cell<bool> = const { Cell::new(false) });
-    static QUIET_HOOK: Once = Once::new();
-    QUIET_HOOK.call_once(|| {
-        let report = panic::take_hook();
-        panic::set_hook(Box::new(move |info| {
-            if !GUARDED.get() {
-                report(info);
-            }
-        }));
-    });
     let outer = GUARDED.replace(true);
     let outcome = panic::catch_unwind(AssertUnwindSafe(decode));
     GUARDED.set(outer);
