@@ -12,6 +12,7 @@ mod screening;
 mod status;
 mod wafer;
 
+pub use crate::reasons;
 pub use curve::{Bias, Curve, CurveHead, Sweep, same_bias};
 pub use group::{Group, Grouping, Member};
 pub use key::{DeviceKey, Polarity, WaferKey, same_size, same_temperature};
@@ -21,6 +22,5 @@ pub use process::{
 };
 pub use reading::Reading;
 pub use screening::Screening;
-pub use crate::reasons;
 pub use status::{Graded, Outcome, Reason, Status};
 pub use wafer::{Device, Subject, Wafer};
