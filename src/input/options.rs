@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::field::Field;
 use super::table::mappable;
 use crate::device::Polarity;
+use crate::extract::assemble::{Direction, Retest, TemperatureUnit};
 
 /// Where the measurements are, and how to read them.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
@@ -73,31 +74,6 @@ pub enum SweepName {
     Idvg,
     Idvd,
     Cgc,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum Direction {
-    /// The pass that was measured first.
-    #[default]
-    Forward,
-    /// The way back.
-    Reverse,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum Retest {
-    First,
-    #[default]
-    Last,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum TemperatureUnit {
-    Kelvin,
-    Celsius,
 }
 
 impl InputOptions {

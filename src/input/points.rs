@@ -8,11 +8,12 @@ use arrow_array::{
 };
 use arrow_schema::{ArrowError, Schema, SchemaRef};
 
-use super::assemble::{Member, Rows, Sweeps};
+use super::assemble::{Member, fill};
 use super::field::{Field, measurement_columns};
 use super::number::tidy_volts;
 use super::{Catalog, InputError};
 use crate::device::{Sweep, WaferKey};
+use crate::extract::assemble::{Rows, Sweeps};
 use crate::tables::Column;
 
 pub fn measurement_schema() -> SchemaRef {
@@ -29,8 +30,8 @@ impl Catalog {
         let (gathered, mut problems) = self.gather(wafer);
         let (schema, mut sweeps) = (measurement_schema(), Sweeps::default());
         for member in &gathered.members {
-            sweeps.fill(&gathered.chunks, &member.spans);
-            for (sweep, rows) in sweeps.each().into_iter().filter(|(_, rows)| rows.len() > 0) {
+            fill(&mut sweeps, &gathered.chunks, &member.spans);
+            for (sweep, rows) in sweeps.each() {
                 let batch = batch(&schema, &self.wafers[wafer].key, member, sweep, rows);
                 write(batch.map_err(io::Error::other)?)?;
             }

@@ -1,12 +1,8 @@
 //! From a wafer's tables to its devices and curves.
 
 mod chunk;
-mod curves;
-mod levels;
-mod passes;
 mod rows;
 mod signs;
-mod sweeps;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -15,18 +11,16 @@ use rayon::prelude::*;
 
 pub use chunk::Chunk;
 use chunk::Identity;
-use curves::Assembler;
 use rows::Span;
-pub use rows::{Rows, Sweeps};
+pub use rows::fill;
 
 use super::excerpt;
-use super::number::tidy;
-use super::options::{InputOptions, TemperatureUnit};
+use super::options::InputOptions;
 use super::table::QuickMap;
 use crate::device::{Device, DeviceKey, Polarity};
-
-/// Probers go up to about 200 °C and down to about 200 K, so only lower numbers can be either.
-const HOTTEST_CELSIUS: f64 = 200.0;
+use crate::extract::assemble::{
+    Assembler, Choice, Remarks, Sweeps, TemperatureUnit, kelvin, may_be_celsius, name_from_size,
+};
 
 #[derive(Default)]
 pub struct Findings {
@@ -85,14 +79,19 @@ impl Gathered {
     }
 
     pub fn assemble(self, options: &InputOptions) -> (Vec<Device>, Findings) {
-        let assemble =
-            |assembler: &mut Assembler, member| assembler.device(member, &self.chunks, options);
-        let (mut devices, found): (Vec<Device>, Vec<Findings>) =
-            self.members.par_iter().map_init(Assembler::default, assemble).unzip();
+        let choice = Choice { direction: options.direction, retest: options.retest };
+        let assemble = |(assembler, sweeps): &mut (Assembler, Sweeps), member: &Member| {
+            fill(sweeps, &self.chunks, &member.spans);
+            let key = member.key.clone();
+            assembler.device(key, member.multiplier, member.may_be_celsius, sweeps, choice)
+        };
+        let (mut devices, remarks): (Vec<Device>, Vec<Remarks>) =
+            self.members.par_iter().map_init(Default::default, assemble).unzip();
         let mut findings = self.findings;
-        for more in found {
-            findings.notes.extend(more.notes);
-            findings.problems.extend(more.problems);
+        for (member, Remarks { notes, problems }) in self.members.iter().zip(remarks) {
+            let file = member.spans.last().map_or(0, |span| self.chunks[span.chunk as usize].file);
+            notes.into_iter().for_each(|note| findings.note(note));
+            findings.problems.extend(problems.into_iter().map(|problem| (file, problem)));
         }
         let mut heads = devices
             .iter()
@@ -166,19 +165,8 @@ impl Member {
     ) -> Self {
         let [w_um, l_um, multiplier] =
             [identity.w_um, identity.l_um, identity.multiplier].map(f64::from_bits);
-        let from_size = || -> Arc<str> {
-            let parallel =
-                if multiplier == 1.0 { String::new() } else { format!("_M{multiplier}") };
-            format!("W{w_um}_L{l_um}{parallel}").into()
-        };
+        let from_size = || name_from_size(w_um, l_um, multiplier).into();
         let reading = identity.temperature.map(f64::from_bits);
-        let is_celsius = |reading: f64| {
-            reading <= 0.0 || (reading <= HOTTEST_CELSIUS && unit == Some(TemperatureUnit::Celsius))
-        };
-        // Helium and nitrogen baths are what they seem.
-        let could_be_either = |reading: f64| {
-            (15.0..=HOTTEST_CELSIUS).contains(&reading) && !(76.0..=78.0).contains(&reading)
-        };
         let key = DeviceKey {
             die_x: identity.die[0],
             die_y: identity.die[1],
@@ -190,15 +178,14 @@ impl Member {
             polarity,
             w_um,
             l_um,
-            temp_k: reading
-                .map(|reading| if is_celsius(reading) { tidy(reading + 273.15) } else { reading }),
+            temp_k: reading.map(|reading| kelvin(reading, unit)),
         };
         spans.sort_by_key(|span| span.record);
         Self {
             key,
             multiplier,
             spans,
-            may_be_celsius: unit.is_none() && reading.is_some_and(could_be_either),
+            may_be_celsius: reading.is_some_and(|reading| may_be_celsius(reading, unit)),
         }
     }
 }

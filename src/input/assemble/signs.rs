@@ -1,56 +1,18 @@
-//! What the signs of a device's voltages and currents say.
+//! The polarity of rows that do not state it.
 
 use super::Chunk;
-use super::levels::{is_voltage, jitter};
-use super::rows::{Rows, Span};
-use crate::device::{Device, Polarity, Sweep};
+use super::rows::{Span, append};
+use crate::device::{Polarity, Sweep};
+use crate::extract::assemble::{Rows, driven_as, jitter};
 use crate::input::field::Field;
-
-/// A current below this may be an instrument's offset, and its sign proves nothing.
-const LEAST_SIGNED_CURRENT: f64 = 1e-8;
-
-/// How far the gate was driven with gate and drain both positive, and with both negative.
-fn reach<'a>(all: impl IntoIterator<Item = &'a Rows>) -> (f64, f64) {
-    let (mut positive, mut negative) = (0.0, 0.0);
-    for rows in all {
-        for (&vgs, &vds) in rows.vgs.iter().zip(&rows.vds) {
-            if vds.abs() > jitter(0.0) && is_voltage(vds) && is_voltage(vgs) {
-                let side = if vds > 0.0 { &mut positive } else { &mut negative };
-                *side = f64::max(*side, vgs * vds.signum());
-            }
-        }
-    }
-    (positive, negative)
-}
-
-/// Whether a device was driven only as one of the other polarity would be.
-pub fn is_driven_against(polarity: Polarity, all: [&Rows; 2]) -> bool {
-    let is_own = |&vds: &f64| polarity.mirror(vds) > jitter(0.0) && is_voltage(vds);
-    if all.iter().any(|rows| rows.vds.iter().any(is_own)) {
-        return false;
-    }
-    let (positive, negative) = reach(all);
-    let gates = all.iter().flat_map(|rows| &rows.vgs).filter(|&&vgs| is_voltage(vgs));
-    let own_reach = gates.map(|&vgs| polarity.mirror(vgs)).fold(0.0, f64::max);
-    positive.max(negative) > own_reach
-}
 
 /// Gives a polarity to rows that have none. Without names, they can be two devices, one of each.
 /// Also returns whether C-V rows had to be left out, since their signs do not say whose they are.
 pub fn infer(chunks: &[Chunk], spans: Vec<Span>) -> (Vec<(Polarity, Vec<Span>)>, bool) {
-    let copied = |field| {
-        let mut rows = Rows::default();
-        spans.iter().for_each(|span| rows.append(&chunks[span.chunk as usize], span, field));
-        rows
-    };
-    let rows = copied(Field::Cgc);
-    let (positive, negative) = reach([&rows]);
-    if positive.min(negative) <= 0.5 * positive.max(negative) {
-        let is_p = match positive == negative {
-            true => is_p_without_gate_drive(&rows),
-            false => negative > positive,
-        };
-        return (vec![(if is_p { Polarity::P } else { Polarity::N }, spans)], false);
+    let mut rows = Rows::default();
+    spans.iter().for_each(|span| append(&mut rows, &chunks[span.chunk as usize], span, Field::Cgc));
+    if let Some(polarity) = driven_as(&rows) {
+        return (vec![(polarity, spans)], false);
     }
     let mut devices = vec![(Polarity::N, Vec::new()), (Polarity::P, Vec::new())];
     let sign = |row: usize| {
@@ -70,49 +32,4 @@ pub fn infer(chunks: &[Chunk], spans: Vec<Span>) -> (Vec<(Polarity, Vec<Span>)>,
         devices[usize::from(is_p)].1.push(Span { rows: at..at + 1, ..span.clone() });
     }
     (devices, lost)
-}
-
-/// By the drain's sign; or, for C-V alone, by the end of the sweep at which the channel forms.
-fn is_p_without_gate_drive(rows: &Rows) -> bool {
-    let drains = || rows.vds.iter().copied().filter(|&vds| is_voltage(vds));
-    let balance = drains().fold(0.0, f64::max) + drains().fold(0.0, f64::min);
-    if balance.abs() > jitter(0.0) {
-        return balance < 0.0;
-    }
-    let points =
-        rows.vgs.iter().zip(&rows.value).filter(|(vgs, cgc)| is_voltage(**vgs) && cgc.abs() < 1.0);
-    let order = |a: &(&f64, &f64), b: &(&f64, &f64)| a.0.total_cmp(b.0).then(a.1.total_cmp(b.1));
-    match (points.clone().min_by(order), points.max_by(order)) {
-        (Some(lowest), Some(highest)) => lowest.1.abs() > highest.1.abs(),
-        _ => false,
-    }
-}
-
-/// Negates the currents of a kind of sweep if they flow against the drain bias: they were stored
-/// as magnitudes, or measured at the source. Returns whether any were.
-pub fn restore_currents(device: &mut Device) -> bool {
-    let mut restored = false;
-    for sweep in [Sweep::IdVg, Sweep::IdVd] {
-        let curves = device.curves.iter().filter(|(head, _)| head.sweep == sweep);
-        let on_currents = curves.filter_map(|(head, points)| {
-            let drain = if sweep == Sweep::IdVg {
-                head.bias.vds
-            } else {
-                *device.x[points.clone()].last()?
-            };
-            let mut last = *device.y[points.clone()].last_chunk::<3>()?;
-            last.sort_unstable_by(f64::total_cmp);
-            (drain > jitter(0.0)).then_some(last[1])
-        });
-        let (least, most) =
-            on_currents.fold((0.0, 0.0), |(least, most), on| (on.min(least), on.max(most)));
-        if -least > most.max(LEAST_SIGNED_CURRENT) {
-            restored = true;
-            for (head, points) in device.curves.iter_mut().filter(|(head, _)| head.sweep == sweep) {
-                head.reading.signs_restored = true;
-                device.y[points.clone()].iter_mut().for_each(|current| *current = 0.0 - *current);
-            }
-        }
-    }
-    restored
 }

@@ -8,9 +8,10 @@ use arrow_array::{Array, ArrayRef, RecordBatch};
 use arrow_cast::cast;
 use arrow_schema::{ArrowError, DataType};
 
+use crate::extract::assemble::equal_runs;
 use crate::input::excerpt;
 use crate::input::number::{self, scaled};
-use crate::input::table::{Binding, Cell, Column, Labels, Layout, Series, Table, equal_runs};
+use crate::input::table::{Binding, Cell, Column, Labels, Layout, Series, Table};
 
 /// The most rows in one row group or record batch.
 pub const MOST_ROWS: usize = 1 << 30;

@@ -1,5 +1,6 @@
 //! Columns held as runs of equal values, since all but the swept voltage and the current repeat.
 
+use crate::extract::assemble::equal_runs;
 use std::ops::Range;
 
 use super::{Cell, QuickMap};
@@ -161,21 +162,4 @@ pub enum Column {
     Series(Series),
     /// A list in each row: all their values, and each list's length.
     Lists(Series, Vec<u32>),
-}
-
-/// Splits values into runs of equal bits.
-pub fn equal_runs(mut values: &[f64]) -> impl Iterator<Item = &[f64]> {
-    std::iter::from_fn(move || {
-        let first = values.first()?.to_bits();
-        let mut length = 1;
-        if values.get(1).is_some_and(|second| second.to_bits() == first) {
-            // Whole blocks are compared without a branch for each value.
-            let is_equal = |block: &&[f64; 8]| {
-                block.iter().fold(0, |any, value| any | (value.to_bits() ^ first)) == 0
-            };
-            length = 8 * values.as_chunks().0.iter().take_while(is_equal).count();
-            length += values[length..].iter().take_while(|value| value.to_bits() == first).count();
-        }
-        values.split_off(..length)
-    })
 }

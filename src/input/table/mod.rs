@@ -9,7 +9,7 @@ mod names;
 use std::ops::Range;
 
 pub use cell::{Cell, Facts};
-pub use columns::{Column, Labels, Runs, Series, equal_runs};
+pub use columns::{Column, Labels, Runs, Series};
 pub use hash::QuickMap;
 pub use layout::{Binding, Layout, channel, same_name};
 pub use names::{Meaning, hints_at_body, mappable, recognise};

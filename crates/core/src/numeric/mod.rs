@@ -1,5 +1,6 @@
 //! Numerical tools that know nothing of transistors.
 
+pub mod decimal;
 pub mod fit;
 pub mod regression;
 pub mod signal;

@@ -2,13 +2,41 @@
 //!
 //! Rows are a set of points, whose order means nothing, until voltages repeat.
 
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
 use super::levels::jitter;
 use crate::device::Reading;
-use crate::input::number::SMALLEST_MARKER;
-use crate::input::options::{Direction, InputOptions, Retest};
 
+/// Instruments write 9.91e37, 199.999E+99 or 7e22 for a reading that failed.
+pub const SMALLEST_MARKER: f64 = 1e12;
 /// Rows in random order run one way for 2.4 points on average.
 const SHORTEST_MEAN_PASS: usize = 4;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Direction {
+    /// The pass that was measured first.
+    #[default]
+    Forward,
+    /// The way back.
+    Reverse,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Retest {
+    First,
+    #[default]
+    Last,
+}
+
+/// Which pass is used where a curve has several.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Choice {
+    pub direction: Direction,
+    pub retest: Retest,
+}
 
 #[derive(Clone, Copy, Debug)]
 pub struct Point {
@@ -63,9 +91,9 @@ fn sort(points: &mut [Point]) {
 }
 
 /// Leaves in `points` those to use, in rising order. Returns whether repeated readings disagree.
-pub fn choose(points: &mut Vec<Point>, options: &InputOptions, reading: &mut Reading) -> bool {
+pub fn choose(points: &mut Vec<Point>, choice: Choice, reading: &mut Reading) -> bool {
     if let Some(passes) = passes(points) {
-        *points = pick(passes, options, reading);
+        *points = pick(passes, choice, reading);
     }
     sort(points);
     for point in points.iter().filter(|point| !point.is_usable()) {
@@ -130,7 +158,7 @@ fn monotone_runs(mut rows: &[Point]) -> Vec<&[Point]> {
     runs
 }
 
-fn pick(passes: Vec<Pass>, options: &InputOptions, reading: &mut Reading) -> Vec<Point> {
+fn pick(passes: Vec<Pass>, choice: Choice, reading: &mut Reading) -> Vec<Point> {
     let mut tests: Vec<(Pass, Option<Pass>)> = Vec::new();
     for pass in passes {
         match tests.last_mut() {
@@ -149,7 +177,7 @@ fn pick(passes: Vec<Pass>, options: &InputOptions, reading: &mut Reading) -> Vec
         |(out, back): &(Pass, Option<Pass>)| back.iter().map(Pass::span).fold(out.span(), f64::max);
     let widest = tests.iter().map(span).fold(0.0, f64::max);
     let mut whole = tests.into_iter().filter(|test| span(test) >= 0.5 * widest);
-    let test = match options.retest {
+    let test = match choice.retest {
         Retest::First => whole.next(),
         Retest::Last => whole.next_back(),
     };
@@ -159,7 +187,7 @@ fn pick(passes: Vec<Pass>, options: &InputOptions, reading: &mut Reading) -> Vec
         Some((out, Some(back))) => {
             reading.double = true;
             reading.hysteresis = hysteresis(&out.points, &back.points);
-            let (wanted, other) = match options.direction {
+            let (wanted, other) = match choice.direction {
                 Direction::Forward => (out, back),
                 Direction::Reverse => (back, out),
             };

@@ -1,6 +1,6 @@
 //! The settings of a held voltage, found from readings that may jitter.
 
-use crate::input::number::{scaled, tidy_volts};
+use crate::numeric::decimal::{scaled, tidy_volts};
 
 /// No MOSFET is biased beyond this: a larger reading is an instrument's marker.
 const HIGHEST_VOLTS: f64 = 1e5;

@@ -3,15 +3,13 @@
 use std::ops::Range;
 
 use super::levels::{Level, Levels, is_voltage};
-use super::passes::{self, Point};
-use super::rows::{Rows, Sweeps};
-use super::{Chunk, Findings, Member, signs};
+use super::passes::{self, Choice, Point, SMALLEST_MARKER};
+use super::rows::{Rows, Sweeps, equal_runs};
+use super::signs;
 use crate::device::reading::{REPEATS_DISAGREE, TEMPERATURE_UNIT, TOO_MANY_POINTS, WRONG_POLARITY};
-use crate::device::{Bias, CurveHead, Device, Polarity, Reading, Screening, Sweep};
+use crate::device::{Bias, CurveHead, Device, DeviceKey, Polarity, Reading, Screening, Sweep};
 use crate::extract::curve::screen::Screener;
-use crate::input::InputOptions;
-use crate::input::number::{SMALLEST_MARKER, tidy_volts};
-use crate::input::table::equal_runs;
+use crate::numeric::decimal::tidy_volts;
 
 const MOST_CURVE_POINTS: usize = 100_000;
 
@@ -33,10 +31,18 @@ struct Convention {
     magnitudes: bool,
 }
 
+/// What the user should know of how a device was read.
+#[derive(Default)]
+pub struct Remarks {
+    /// What was assumed. A note may be repeated.
+    pub notes: Vec<&'static str>,
+    /// Which rows could not be used.
+    pub problems: Vec<String>,
+}
+
 /// Assembles devices one after another, reusing its buffers.
 #[derive(Default)]
 pub struct Assembler {
-    sweeps: Sweeps,
     builder: Builder,
     screener: Screener,
 }
@@ -52,15 +58,16 @@ struct Builder {
 }
 
 impl Assembler {
+    /// The device's screened curves, in the n-channel convention.
     pub fn device(
         &mut self,
-        member: &Member,
-        chunks: &[Chunk],
-        options: &InputOptions,
-    ) -> (Device, Findings) {
-        self.sweeps.fill(chunks, &member.spans);
-        let sweeps = &self.sweeps;
-        let polarity = member.key.polarity;
+        key: DeviceKey,
+        multiplier: f64,
+        may_be_celsius: bool,
+        sweeps: &Sweeps,
+        choice: Choice,
+    ) -> (Device, Remarks) {
+        let polarity = key.polarity;
         let is_against = signs::is_driven_against(polarity, [&sweeps.idvg, &sweeps.idvd]);
         let magnitudes = is_against && polarity == Polarity::P;
         let sign = if magnitudes { 1.0 } else { polarity.mirror(1.0) };
@@ -69,33 +76,32 @@ impl Assembler {
         let body_is_mirrored =
             magnitudes && (is_negative(&sweeps.idvg) || is_negative(&sweeps.idvd));
         let body_sign = if body_is_mirrored { 1.0 } else { polarity.mirror(1.0) };
-        let convention = Convention { sign, body_sign, multiplier: member.multiplier, magnitudes };
+        let convention = Convention { sign, body_sign, multiplier, magnitudes };
 
-        let mut device = Device::new(member.key.clone(), member.multiplier);
-        let points = sweeps.each().iter().map(|(_, rows)| rows.len()).sum();
+        let mut device = Device::new(key, multiplier);
+        let points = sweeps.each().map(|(_, rows)| rows.len()).sum();
         device.x.reserve_exact(points);
         device.y.reserve_exact(points);
-        let mut findings = Findings::default();
-        let file = member.spans.last().map_or(0, |span| chunks[span.chunk as usize].file);
+        let mut remarks = Remarks::default();
         self.builder.disagreeing.clear();
-        for (sweep, rows) in sweeps.each().into_iter().filter(|(_, rows)| rows.len() > 0) {
+        for (sweep, rows) in sweeps.each() {
             let curves = device.curves.len();
-            let unplaced = self.builder.add_curves(&mut device, sweep, rows, convention, options);
+            let unplaced = self.builder.add_curves(&mut device, sweep, rows, convention, choice);
             let held = if sweep == Sweep::IdVd { "vgs" } else { "vds" };
             if device.curves.len() == curves {
                 let problem = format!(
                     "sweeps were left out whose `{held}` or `vbs` is null or NaN in every row"
                 );
-                findings.problems.push((file, problem));
+                remarks.problems.push(problem);
             } else if unplaced {
-                findings.note("Points whose held voltage is null, NaN or a marker belong to no curve, and were left out.");
+                remarks.notes.push("Points whose held voltage is null, NaN or a marker belong to no curve, and were left out.");
             }
         }
         if signs::restore_currents(&mut device) && !magnitudes {
-            findings.note("Drain currents that flow against the drain bias were taken for magnitudes or source currents, and negated.");
+            remarks.notes.push("Drain currents that flow against the drain bias were taken for magnitudes or source currents, and negated.");
         }
         if magnitudes {
-            findings.note("p-channel devices with positive Vgs and Vds were taken to be stored as magnitudes, and given their signs.");
+            remarks.notes.push("p-channel devices with positive Vgs and Vds were taken to be stored as magnitudes, and given their signs.");
         }
 
         self.screener.screen(&mut device);
@@ -106,19 +112,19 @@ impl Assembler {
                 let problem = format!(
                     "curves were left out that have more points than the limit of {MOST_CURVE_POINTS}; check that the key columns tell devices apart"
                 );
-                findings.problems.push((file, problem));
+                remarks.problems.push(problem);
             } else if is_against && !magnitudes {
                 screening.fault = Some(WRONG_POLARITY);
             }
             if head.reading.retests > 0 {
-                findings.note("Some curves were measured more than once, and one measurement of each was used (`input.retest`). If they are of different devices, give each its `device` name.");
+                remarks.notes.push("Some curves were measured more than once, and one measurement of each was used (`input.retest`). If they are of different devices, give each its `device` name.");
             }
             if self.builder.disagreeing.binary_search(&index).is_ok() {
                 screening.doubt = Some(REPEATS_DISAGREE);
             }
-            screening.doubt = screening.doubt.or(member.may_be_celsius.then_some(TEMPERATURE_UNIT));
+            screening.doubt = screening.doubt.or(may_be_celsius.then_some(TEMPERATURE_UNIT));
         }
-        (device, findings)
+        (device, remarks)
     }
 }
 
@@ -130,7 +136,7 @@ impl Builder {
         sweep: Sweep,
         rows: &Rows,
         convention: Convention,
-        options: &InputOptions,
+        choice: Choice,
     ) -> bool {
         let (swept, other) =
             if sweep == Sweep::IdVd { (&rows.vds, &rows.vgs) } else { (&rows.vgs, &rows.vds) };
@@ -181,7 +187,7 @@ impl Builder {
                 if convention.magnitudes && sweep != Sweep::IdVd {
                     passes::unfold(&mut self.points);
                 }
-                if passes::choose(&mut self.points, options, &mut head.reading) {
+                if passes::choose(&mut self.points, choice, &mut head.reading) {
                     self.disagreeing.push(device.curves.len());
                 }
                 device.x.extend(self.points.iter().map(|point| point.x));

@@ -1,0 +1,22 @@
+//! From one device's rows, signed and ordered as measured, to its screened curves.
+
+mod curves;
+mod levels;
+mod passes;
+mod rows;
+mod signs;
+mod sweeps;
+mod temperature;
+
+pub use curves::{Assembler, Remarks};
+pub use levels::jitter;
+pub use passes::{Choice, Direction, Retest};
+pub use rows::{Rows, Sweeps, equal_runs};
+pub use signs::driven_as;
+pub use temperature::{TemperatureUnit, kelvin, may_be_celsius};
+
+/// The name of a device that was given none.
+pub fn name_from_size(w_um: f64, l_um: f64, multiplier: f64) -> String {
+    let parallel = if multiplier == 1.0 { String::new() } else { format!("_M{multiplier}") };
+    format!("W{w_um}_L{l_um}{parallel}")
+}

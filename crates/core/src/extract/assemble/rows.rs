@@ -1,0 +1,92 @@
+//! One device's rows, as measured.
+
+use crate::device::Sweep;
+
+/// The rows of one kind of sweep, as measured.
+#[derive(Clone, Default)]
+pub struct Rows {
+    pub vgs: Vec<f64>,
+    pub vds: Vec<f64>,
+    pub vbs: Vec<f64>,
+    /// Ids or Cgc.
+    pub value: Vec<f64>,
+    pub flagged: Vec<bool>,
+    pub record: Vec<u32>,
+}
+
+impl Rows {
+    pub fn len(&self) -> usize {
+        self.value.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.value.is_empty()
+    }
+
+    pub fn clear(&mut self) {
+        for column in [&mut self.vgs, &mut self.vds, &mut self.vbs, &mut self.value] {
+            column.clear();
+        }
+        self.flagged.clear();
+        self.record.clear();
+    }
+
+    pub fn push(&mut self, other: &Self, row: usize) {
+        self.vgs.push(other.vgs[row]);
+        self.vds.push(other.vds[row]);
+        self.vbs.push(other.vbs[row]);
+        self.value.push(other.value[row]);
+        self.flagged.push(other.flagged[row]);
+        self.record.push(other.record[row]);
+    }
+}
+
+/// A device's rows by kind of sweep.
+#[derive(Default)]
+pub struct Sweeps {
+    pub idvg: Rows,
+    pub idvd: Rows,
+    pub cgc: Rows,
+    /// I-V rows that do not say what was swept, until [`Self::settle`] sorts them.
+    pub unsorted: Rows,
+}
+
+impl Sweeps {
+    /// The kinds that have rows.
+    pub fn each(&self) -> impl Iterator<Item = (Sweep, &Rows)> {
+        let all = [(Sweep::IdVg, &self.idvg), (Sweep::IdVd, &self.idvd), (Sweep::Cgc, &self.cgc)];
+        all.into_iter().filter(|(_, rows)| !rows.is_empty())
+    }
+
+    pub fn clear(&mut self) {
+        for rows in [&mut self.idvg, &mut self.idvd, &mut self.cgc, &mut self.unsorted] {
+            rows.clear();
+        }
+    }
+
+    /// Infers what the rows leave unsaid, once all are there.
+    pub fn settle(&mut self) {
+        // Source and drain are tied in a C-V measurement, so a file need not record Vds.
+        self.cgc.vds.iter_mut().filter(|vds| vds.is_nan()).for_each(|vds| *vds = 0.0);
+        if !self.unsorted.is_empty() {
+            super::sweeps::sort(&self.unsorted, &mut self.idvg, &mut self.idvd);
+        }
+    }
+}
+
+/// Splits values into runs of equal bits.
+pub fn equal_runs(mut values: &[f64]) -> impl Iterator<Item = &[f64]> {
+    std::iter::from_fn(move || {
+        let first = values.first()?.to_bits();
+        let mut length = 1;
+        if values.get(1).is_some_and(|second| second.to_bits() == first) {
+            // Whole blocks are compared without a branch for each value.
+            let is_equal = |block: &&[f64; 8]| {
+                block.iter().fold(0, |any, value| any | (value.to_bits() ^ first)) == 0
+            };
+            length = 8 * values.as_chunks().0.iter().take_while(is_equal).count();
+            length += values[length..].iter().take_while(|value| value.to_bits() == first).count();
+        }
+        values.split_off(..length)
+    })
+}

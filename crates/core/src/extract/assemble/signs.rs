@@ -1,0 +1,91 @@
+//! What the signs of a device's voltages and currents say.
+
+use super::levels::{is_voltage, jitter};
+use super::rows::Rows;
+use crate::device::{Device, Polarity, Sweep};
+
+/// A current below this may be an instrument's offset, and its sign proves nothing.
+const LEAST_SIGNED_CURRENT: f64 = 1e-8;
+
+/// How far the gate was driven with gate and drain both positive, and with both negative.
+fn reach<'a>(all: impl IntoIterator<Item = &'a Rows>) -> (f64, f64) {
+    let (mut positive, mut negative) = (0.0, 0.0);
+    for rows in all {
+        for (&vgs, &vds) in rows.vgs.iter().zip(&rows.vds) {
+            if vds.abs() > jitter(0.0) && is_voltage(vds) && is_voltage(vgs) {
+                let side = if vds > 0.0 { &mut positive } else { &mut negative };
+                *side = f64::max(*side, vgs * vds.signum());
+            }
+        }
+    }
+    (positive, negative)
+}
+
+/// Whether a device was driven only as one of the other polarity would be.
+pub fn is_driven_against(polarity: Polarity, all: [&Rows; 2]) -> bool {
+    let is_own = |&vds: &f64| polarity.mirror(vds) > jitter(0.0) && is_voltage(vds);
+    if all.iter().any(|rows| rows.vds.iter().any(is_own)) {
+        return false;
+    }
+    let (positive, negative) = reach(all);
+    let gates = all.iter().flat_map(|rows| &rows.vgs).filter(|&&vgs| is_voltage(vgs));
+    let own_reach = gates.map(|&vgs| polarity.mirror(vgs)).fold(0.0, f64::max);
+    positive.max(negative) > own_reach
+}
+
+/// The polarity that a device was driven as; `None` if the rows are of two devices, one of each.
+/// Their `value` is the capacitance.
+pub fn driven_as(rows: &Rows) -> Option<Polarity> {
+    let (positive, negative) = reach([rows]);
+    let is_p = match positive == negative {
+        true => is_p_without_gate_drive(rows),
+        false => negative > positive,
+    };
+    let is_one = positive.min(negative) <= 0.5 * positive.max(negative);
+    is_one.then_some(if is_p { Polarity::P } else { Polarity::N })
+}
+
+/// By the drain's sign; or, for C-V alone, by the end of the sweep at which the channel forms.
+fn is_p_without_gate_drive(rows: &Rows) -> bool {
+    let drains = || rows.vds.iter().copied().filter(|&vds| is_voltage(vds));
+    let balance = drains().fold(0.0, f64::max) + drains().fold(0.0, f64::min);
+    if balance.abs() > jitter(0.0) {
+        return balance < 0.0;
+    }
+    let points =
+        rows.vgs.iter().zip(&rows.value).filter(|(vgs, cgc)| is_voltage(**vgs) && cgc.abs() < 1.0);
+    let order = |a: &(&f64, &f64), b: &(&f64, &f64)| a.0.total_cmp(b.0).then(a.1.total_cmp(b.1));
+    match (points.clone().min_by(order), points.max_by(order)) {
+        (Some(lowest), Some(highest)) => lowest.1.abs() > highest.1.abs(),
+        _ => false,
+    }
+}
+
+/// Negates the currents of a kind of sweep if they flow against the drain bias: they were stored
+/// as magnitudes, or measured at the source. Returns whether any were.
+pub fn restore_currents(device: &mut Device) -> bool {
+    let mut restored = false;
+    for sweep in [Sweep::IdVg, Sweep::IdVd] {
+        let curves = device.curves.iter().filter(|(head, _)| head.sweep == sweep);
+        let on_currents = curves.filter_map(|(head, points)| {
+            let drain = if sweep == Sweep::IdVg {
+                head.bias.vds
+            } else {
+                *device.x[points.clone()].last()?
+            };
+            let mut last = *device.y[points.clone()].last_chunk::<3>()?;
+            last.sort_unstable_by(f64::total_cmp);
+            (drain > jitter(0.0)).then_some(last[1])
+        });
+        let (least, most) =
+            on_currents.fold((0.0, 0.0), |(least, most), on| (on.min(least), on.max(most)));
+        if -least > most.max(LEAST_SIGNED_CURRENT) {
+            restored = true;
+            for (head, points) in device.curves.iter_mut().filter(|(head, _)| head.sweep == sweep) {
+                head.reading.signs_restored = true;
+                device.y[points.clone()].iter_mut().for_each(|current| *current = 0.0 - *current);
+            }
+        }
+    }
+    restored
+}
