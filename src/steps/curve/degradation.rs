@@ -4,8 +4,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::CurveStep;
-use super::rows::{mobility, threshold};
 use crate::device::{Curve, Outcome, Process, Reason};
+use crate::extract::curve::conventions::{mobility, threshold};
 use crate::extract::curve::lcdo::{Window, lcdo};
 use crate::extract::curve::regime::{self, Regime};
 use crate::extract::curve::{Workspace, degradation, tangent, trace, y_function::y_function};

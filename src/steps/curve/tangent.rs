@@ -4,8 +4,9 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::CurveStep;
-use super::rows::{ThresholdRow, mobility, threshold};
+use super::rows::ThresholdRow;
 use crate::device::{Curve, Outcome, Process, Reason};
+use crate::extract::curve::conventions::{field_effect_mobility, threshold};
 use crate::extract::curve::regime::{self, Regime};
 use crate::extract::curve::{Workspace, tangent, trace};
 use crate::numeric::Estimate;
@@ -52,7 +53,7 @@ impl CurveStep for MaxGm {
         Ok(tangent::max_gm(curve, work)?.map(|rise| MaxGmRow {
             vt: threshold(rise.intercept, curve, self.half_vds),
             gm_max: rise.slope,
-            mu_fe: mobility(rise.slope.scaled(1.0 / curve.bias.vds), curve, process),
+            mu_fe: field_effect_mobility(rise.slope, curve, process),
         }))
     }
 }

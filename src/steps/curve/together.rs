@@ -9,8 +9,8 @@ use serde::de::DeserializeOwned;
 
 use crate::device::{Curve, Families, Outcome, Process, Reason, Sweep, Wafer};
 use crate::extract::curve::Workspace;
-use crate::extract::curve::regime::{LEAST_VDS, Regime};
-use crate::extract::curve::screen::screened;
+use crate::extract::curve::conventions::{judged, suits};
+use crate::extract::curve::regime::Regime;
 use crate::steps::{OptionError, Product, Select, Step};
 use crate::tables::{Row, Rows, Scope, TableSpec};
 
@@ -69,11 +69,7 @@ impl<S: CurveStep> AnyCurveStep for S {
 
     fn choose(&self, curves: &[Curve], select: &Select, take: &mut dyn FnMut(usize)) {
         for (at, curve) in curves.iter().enumerate() {
-            let suits = || {
-                curve.bias.vds.abs() >= LEAST_VDS
-                    && S::REGIME.is_none_or(|regime| regime == Regime::of(curve))
-            };
-            if curve.sweep == Sweep::IdVg && (select.vds.is_some() || suits()) {
+            if curve.sweep == Sweep::IdVg && (select.vds.is_some() || suits(S::REGIME, curve)) {
                 take(at);
             }
         }
@@ -88,11 +84,7 @@ impl<S: CurveStep> AnyCurveStep for S {
         rows: &mut Rows,
     ) {
         let curve = &curves[at];
-        let outcome = match curve.screening.fault {
-            Some(fault) => Err(fault),
-            None => self.extract(curve, process, work),
-        };
-        rows.push(curve.subject, outcome.map(|row| screened(row, curve)));
+        rows.push(curve.subject, judged(curve, || self.extract(curve, process, work)));
     }
 }
 

@@ -75,16 +75,16 @@ impl WaferStep for DeltaW {
         let preparation = Preparation {
             by: Grouping::Widths,
             trend: inverse_overdrive::beta,
-            ..Preparation::lengths(&self.overdrive, 12)
+            ..Preparation::lengths(group::given(&self.overdrive), 12)
         };
-        let mut answers = preparation.each(context, |_, prepared| {
+        let mut answers = group::each(context, &preparation, |_, prepared| {
             let found = stability::assess::<1, WidthOffset>(&prepared.table, self.tolerance_um);
             let row = found.map(|found| found.map(|[delta_w_um]| GroupRow { delta_w_um }));
             let point = |(device, used): (usize, bool)| {
                 let row = PointRow { beta: inverse_overdrive::beta(&prepared.table, device), used };
                 (prepared.curves[device].subject, Ok(Graded::ok(row)))
             };
-            Ok((prepared.row(row), prepared.measured().map(point).collect()))
+            Ok((group::based(&prepared, row), prepared.measured().map(point).collect()))
         });
         for (_, answer) in &mut answers {
             if matches!(answer, Err(reason) if *reason == TOO_FEW_LENGTHS) {

@@ -211,9 +211,9 @@ impl WaferStep for Locus {
         let overlaps = cv.map(|cv| Overlaps::new(cv.main()));
         let preparation = Preparation {
             threshold_bias: THRESHOLD_BIAS,
-            ..Preparation::lengths(&self.overdrive, 12)
+            ..Preparation::lengths(group::given(&self.overdrive), 12)
         };
-        let answers = preparation.each(context, |group, mut prepared| {
+        let answers = group::each(context, &preparation, |group, mut prepared| {
             let to_mobility = context.process(group.key).mobility_per_beta(group.key.w_um);
             let settings = Settings {
                 form: self.form(),
@@ -227,7 +227,7 @@ impl WaferStep for Locus {
                 tolerance_um: self.tolerance_um,
             };
             let found = locus::extract(&prepared.traces, &mut prepared.table, &settings);
-            prepared.row(found)
+            group::based(&prepared, found)
         });
 
         let mut main = Rows::new::<Based<GroupRow>>();

@@ -3,9 +3,10 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::group::{self, Based, Parasitics, Preparation, Prepared};
+use super::group::{self, Based, Parasitics, Prepared};
 use crate::device::{Graded, Outcome, Reason, Subject};
-use crate::extract::length::crossing::{self, Crossing};
+use crate::extract::length::crossing;
+use crate::extract::length::parasitics::{self, Method};
 use crate::extract::length::{resistances, stability};
 use crate::numeric::Estimate;
 use crate::steps::{Context, Grid, Need, OptionError, Product, Step, WaferStep};
@@ -64,16 +65,17 @@ impl Step for RmVsL {
     }
 
     fn check(&self) -> Vec<OptionError> {
-        group::check_overdrive(&self.overdrive, 2)
+        group::check_overdrive(&self.overdrive, Method::RmVsL.fewest_overdrives())
     }
 }
 
 impl WaferStep for RmVsL {
     fn run(&self, context: &Context) -> Vec<Rows> {
-        let answers = Preparation::lengths(&self.overdrive, 5).each(context, |_, prepared| {
-            let crossing = stability::assess::<2, Crossing>(&prepared.table, self.tolerance_um);
-            let row = crossing.map(|graded| graded.map(|found| Parasitics::new(found, &prepared)));
-            Ok(((prepared.row(row), points(&prepared)), lines(&prepared)))
+        let preparation = Method::RmVsL.preparation(group::given(&self.overdrive));
+        let answers = group::each(context, &preparation, |_, prepared| {
+            let crossing = parasitics::rm_vs_l(&prepared, self.tolerance_um);
+            let row = crossing.map(|graded| graded.map(Parasitics::from));
+            Ok(((group::based(&prepared, row), points(&prepared)), lines(&prepared)))
         });
         let mut line_rows = Rows::new::<LineRow>();
         let without_lines = answers.into_iter().map(|(subject, answer)| {

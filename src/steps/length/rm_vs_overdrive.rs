@@ -3,9 +3,10 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::group::{self, Based, Preparation};
+use super::group::{self, Based};
 use crate::device::{Graded, Reason};
-use crate::extract::length::inverse_overdrive::{self, InverseOverdrive};
+use crate::extract::length::inverse_overdrive;
+use crate::extract::length::parasitics::{self, Method};
 use crate::extract::length::{resistances, stability};
 use crate::numeric::Estimate;
 use crate::steps::{Context, Grid, Need, OptionError, Product, Step, WaferStep};
@@ -61,26 +62,22 @@ impl Step for RmVsOverdrive {
     }
 
     fn check(&self) -> Vec<OptionError> {
-        group::check_overdrive(&self.overdrive, 3)
+        group::check_overdrive(&self.overdrive, Method::RmVsOverdrive.fewest_overdrives())
     }
 }
 
 impl WaferStep for RmVsOverdrive {
     fn run(&self, context: &Context) -> Vec<Rows> {
-        let answers = Preparation::lengths(&self.overdrive, 12).each(context, |group, prepared| {
-            let (table, w_um) = (&prepared.table, group.key.w_um);
-            let to_mobility = context.process(group.key).mobility_per_beta(w_um);
-            let found = stability::assess::<4, InverseOverdrive>(table, self.tolerance_um);
+        let preparation = Method::RmVsOverdrive.preparation(group::given(&self.overdrive));
+        let answers = group::each(context, &preparation, |group, prepared| {
+            let (table, process) = (&prepared.table, context.process(group.key));
+            let found = parasitics::rm_vs_overdrive(&prepared, self.tolerance_um, &process);
             let row = found.map(|found| {
-                let found = found.doubted(inverse_overdrive::mobility_doubt(&found.value));
-                found.map(|[delta_l_um, rsd, gain, theta0]| GroupRow {
-                    delta_l_um: stability::with_saturation_error(
-                        delta_l_um,
-                        prepared.traces[0].vds,
-                    ),
-                    rsd_ohm_um: rsd.scaled(w_um),
-                    mu0: to_mobility.map(|factor| gain.scaled(factor)),
-                    theta0,
+                found.map(|(parasitics, mobility)| GroupRow {
+                    delta_l_um: parasitics.delta_l_um,
+                    rsd_ohm_um: parasitics.rsd_ohm_um,
+                    mu0: mobility.mu0,
+                    theta0: mobility.theta0,
                 })
             });
             let line = |(device, used): (usize, bool)| {
@@ -89,7 +86,7 @@ impl WaferStep for RmVsOverdrive {
                 let row = DeviceRow { slope_ohm_v, intercept_ohm, used };
                 (prepared.curves[device].subject, Ok(Graded::ok(row)))
             };
-            Ok((prepared.row(row), prepared.measured().map(line).collect()))
+            Ok((group::based(&prepared, row), prepared.measured().map(line).collect()))
         });
         group::with_device_table(answers)
     }

@@ -3,8 +3,9 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::group::{self, Based, NO_CURVE_AT_BIAS, NO_THRESHOLD, Parasitics, Preparation};
+use super::group::{self, Based, NO_CURVE_AT_BIAS, NO_THRESHOLD, Parasitics};
 use crate::device::{Outcome, Reason};
+use crate::extract::length::parasitics::{self, Method};
 use crate::extract::length::resistances;
 use crate::extract::length::shift_and_ratio::{self, Pair};
 use crate::extract::length::stability::{
@@ -65,17 +66,15 @@ impl Step for ShiftAndRatio {
     }
 
     fn check(&self) -> Vec<OptionError> {
-        group::check_overdrive(&self.overdrive, 2)
+        group::check_overdrive(&self.overdrive, Method::ShiftAndRatio.fewest_overdrives())
     }
 }
 
 impl WaferStep for ShiftAndRatio {
     fn run(&self, context: &Context) -> Vec<Rows> {
-        let preparation =
-            Preparation { fewest_sizes: 2, ..Preparation::lengths(&self.overdrive, 12) };
-        let answers = preparation.each(context, |_, prepared| {
-            let ratios =
-                shift_and_ratio::extract(&prepared.traces, &prepared.table, self.tolerance_um);
+        let preparation = Method::ShiftAndRatio.preparation(group::given(&self.overdrive));
+        let answers = group::each(context, &preparation, |_, prepared| {
+            let (combined, ratios) = parasitics::shift_and_ratio(&prepared, self.tolerance_um);
             let long = prepared.curves[ratios.longest].key;
             let pair_row = |pair: Pair| PairRow {
                 long_device: long.device.to_string(),
@@ -89,9 +88,8 @@ impl WaferStep for ShiftAndRatio {
             let pairs = ratios.pairs.into_iter().map(|(device, pair): (usize, Outcome<Pair>)| {
                 (prepared.curves[device].subject, pair.map(|pair| pair.map(pair_row)))
             });
-            let row =
-                ratios.combined.map(|found| found.map(|both| Parasitics::new(both, &prepared)));
-            Ok((prepared.row(row), pairs.collect()))
+            let row = combined.map(|found| found.map(Parasitics::from));
+            Ok((group::based(&prepared, row), pairs.collect()))
         });
         group::with_device_table(answers)
     }

@@ -2,6 +2,7 @@
 
 pub mod acm;
 pub mod constant_current;
+pub mod conventions;
 pub mod degradation;
 pub mod figures;
 pub mod gm_over_id;

@@ -3,9 +3,11 @@
 pub mod agreement;
 pub mod capacitance;
 pub mod crossing;
+pub mod group;
 pub mod inverse_overdrive;
 pub mod locus;
 mod outliers;
+pub mod parasitics;
 pub mod resistances;
 pub mod shift_and_ratio;
 pub mod stability;
