@@ -52,6 +52,8 @@ pub struct Curve<'a> {
     pub x: &'a [f64],
     /// Ids in amperes, or Cgc in farads.
     pub y: &'a [f64],
+    /// The gate current at each point, NaN where it is missing; empty if the device has none.
+    pub ig: &'a [f64],
 }
 
 impl std::ops::Deref for Curve<'_> {

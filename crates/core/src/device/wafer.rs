@@ -11,7 +11,7 @@ pub struct Subject {
     pub curve: u32,
 }
 
-/// One device's curves, as ranges of two shared columns.
+/// One device's curves, as ranges of shared columns.
 #[derive(Clone, Debug)]
 pub struct Device {
     pub key: DeviceKey,
@@ -20,17 +20,22 @@ pub struct Device {
     pub curves: Vec<(CurveHead, Range<usize>)>,
     pub x: Vec<f64>,
     pub y: Vec<f64>,
+    /// Gate current, NaN where it is missing. Empty if there is none, and else as long as `x`.
+    pub ig: Vec<f64>,
 }
 
 impl Device {
     pub fn new(key: DeviceKey, multiplier: f64) -> Self {
-        Self { key, multiplier, curves: Vec::new(), x: Vec::new(), y: Vec::new() }
+        Self { key, multiplier, curves: Vec::new(), x: Vec::new(), y: Vec::new(), ig: Vec::new() }
     }
 
     pub fn push(&mut self, head: CurveHead, x: &[f64], y: &[f64]) {
         let start = self.x.len();
         self.x.extend_from_slice(x);
         self.y.extend_from_slice(y);
+        if !self.ig.is_empty() {
+            self.ig.resize(self.x.len(), f64::NAN);
+        }
         self.curves.push((head, start..self.x.len()));
     }
 
@@ -76,6 +81,7 @@ impl Wafer {
             head,
             x: &device.x[points.clone()],
             y: &device.y[points.clone()],
+            ig: device.ig.get(points.clone()).unwrap_or_default(),
         }
     }
 

@@ -47,6 +47,8 @@ pub fn screened<T>(result: Graded<T>, curve: &Curve) -> Graded<T> {
 struct Points<'a> {
     x: &'a mut [f64],
     y: &'a mut [f64],
+    /// Empty without gate current.
+    ig: &'a mut [f64],
 }
 
 impl Points<'_> {
@@ -59,6 +61,7 @@ impl Points<'_> {
         let dropped = self.len() - count;
         self.x = &mut std::mem::take(&mut self.x)[..count];
         self.y = &mut std::mem::take(&mut self.y)[..count];
+        self.ig = std::mem::take(&mut self.ig).get_mut(..count).unwrap_or_default();
         dropped as u32
     }
 
@@ -67,6 +70,9 @@ impl Points<'_> {
         let mut kept = 0;
         for index in 0..self.len() {
             (self.x[kept], self.y[kept]) = (self.x[index], self.y[index]);
+            if let Some(&ig) = self.ig.get(index) {
+                self.ig[kept] = ig;
+            }
             kept += usize::from(!bad(index, self.x[index], self.y[index]));
         }
         self.truncate(kept)
@@ -87,8 +93,11 @@ impl Screener {
     pub fn screen(&mut self, device: &mut Device) {
         compliance::flat_levels(device, &mut self.limits);
         for (head, range) in &mut device.curves {
-            let mut points =
-                Points { x: &mut device.x[range.clone()], y: &mut device.y[range.clone()] };
+            let mut points = Points {
+                x: &mut device.x[range.clone()],
+                y: &mut device.y[range.clone()],
+                ig: device.ig.get_mut(range.clone()).unwrap_or_default(),
+            };
             self.screen_curve(&device.key, head, &mut points);
             range.end = range.start + points.len();
         }

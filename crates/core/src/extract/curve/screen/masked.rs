@@ -39,7 +39,8 @@ impl Trials {
                 trial.remove(index);
             }
             let mut head = *head;
-            self.roughness.measure(&mut head, &Points { x: &mut self.x, y: &mut self.y });
+            let fewer = Points { x: &mut self.x, y: &mut self.y, ig: &mut [] };
+            self.roughness.measure(&mut head, &fewer);
             (head.screening.noise_at(level), index)
         };
         let trials = (count.saturating_sub(CANDIDATES)..count).map(without);
