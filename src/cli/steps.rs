@@ -126,7 +126,7 @@ pub fn options(title: &str, object: &Value, defaults: &Value) -> Section {
 
 fn table(spec: &TableSpec) -> Section {
     let keys = spec.key_names().join(", ");
-    let status = if spec.graded { " Rows end with `status` and `reason`." } else { "" };
+    let status = if spec.graded { " Rows end with `status`, `reason` and `doubted`." } else { "" };
     let title =
         one_line(&format!("Table `{}`. {} Keys: {keys}.{status}", spec.stem("<id>"), spec.doc));
     columns(&title, &spec.own)
@@ -140,7 +140,17 @@ pub fn columns(title: &str, columns: &[Column]) -> Section {
 }
 
 fn reasons(title: &str, reasons: Vec<Reason>) -> Section {
-    let row = |reason: Reason| [format!("`{}`", reason.code()), reason.meaning().to_owned()];
+    let row = |reason: Reason| {
+        let mut meaning = reason.meaning().to_owned();
+        if !reason.touches_all() {
+            let columns: Vec<_> = reason.named_columns().map(|name| format!("`{name}`")).collect();
+            meaning += &format!(" Doubts only {}.", columns.join(", "));
+        }
+        if reason.is_systematic() {
+            meaning += " Systematic.";
+        }
+        [format!("`{}`", reason.code()), meaning]
+    };
     Section::new(title, ["reason", "meaning"], reasons.into_iter().map(row))
 }
 

@@ -8,7 +8,7 @@ use serde_json::Value;
 use super::curve::AnyCurveStep;
 use super::{LotStep, Need, OptionError, Product, Step, WaferStep};
 use crate::device::Reason;
-use crate::tables::{NOT_FINITE, Scope, TableSpec};
+use crate::tables::{Scope, TableSpec, grade};
 
 pub fn registry() -> &'static [Entry] {
     static ENTRIES: LazyLock<Vec<Entry>> = LazyLock::new(|| {
@@ -97,7 +97,7 @@ impl Entry {
 
     /// The reasons that any step's rows can carry.
     pub fn common_reasons() -> Vec<Reason> {
-        [crate::extract::curve::screen::REASONS, crate::device::reading::REASONS, &[NOT_FINITE]]
+        [crate::extract::curve::screen::REASONS, crate::device::reading::REASONS, grade::REASONS]
             .concat()
     }
 }

@@ -67,6 +67,11 @@ impl Column {
         Self { name: name.to_owned(), kind, unit, doc: doc.trim().to_owned(), key: false }
     }
 
+    /// Whether it holds the standard error of the column before it.
+    pub fn is_error(&self) -> bool {
+        self.name.ends_with("_se")
+    }
+
     pub fn field(&self) -> Field {
         let mut metadata = HashMap::new();
         if !self.unit.symbol.is_empty() {
@@ -99,7 +104,7 @@ pub struct TableSpec {
     pub scope: Scope,
     /// The columns that the step fills.
     pub own: Vec<Column>,
-    /// Whether rows end with `status` and `reason`.
+    /// Whether rows end with `status`, `reason` and `doubted`.
     pub graded: bool,
 }
 
@@ -131,11 +136,15 @@ impl TableSpec {
         let mut columns = super::keys::columns(self.scope);
         columns.extend(self.own.iter().cloned());
         if self.graded {
-            let text = |name, doc| Column::new(name, Kind::Text, unitless(), doc);
-            columns.push(text("status", "`ok`, `suspect` or `failed`."));
-            columns.push(text("reason", "Why the row is not `ok`; else null."));
+            columns.extend(super::grade::columns());
         }
         columns
+    }
+
+    /// The columns that a doubt can touch.
+    pub fn value_names(&self) -> Vec<&str> {
+        let values = self.own.iter().filter(|column| !column.key && !column.is_error());
+        values.map(|column| column.name.as_str()).collect()
     }
 
     pub fn key_names(&self) -> Vec<String> {

@@ -1,11 +1,13 @@
 //! Result tables: how they are declared, filled, stored and read back.
 
 mod column;
+pub mod grade;
 mod keys;
 mod manifest;
 mod results;
 mod row;
 mod rows;
+mod siblings;
 mod text;
 mod view;
 mod write;
@@ -18,6 +20,6 @@ pub use manifest::{
 pub use results::{Results, StoredTable, TableError};
 pub(crate) use row::row;
 pub use row::{Cells, Field, Row};
-pub use rows::{NOT_FINITE, Rows, WaferTable};
+pub use rows::{Rows, WaferTable};
 pub use view::{RowView, TableView};
 pub use write::{Format, TableWriter, write_atomically};

@@ -8,17 +8,16 @@ use arrow_array::{
 use arrow_buffer::{BooleanBuffer, NullBuffer};
 use arrow_schema::ArrowError;
 
-use super::{Cells, Column, KeyColumns, Kind, Row, TableSpec};
+use super::grade::{self, Grade, NOT_FINITE};
+use super::siblings::share_doubts;
+use super::{Cells, Column, KeyColumns, Kind, Row, Scope, TableSpec};
 use crate::device::{Graded, Outcome, Reason, Status, Subject, Wafer};
-
-/// The last guard: a method's NaN never reaches a table as a result.
-pub const NOT_FINITE: Reason = Reason(&("not_finite", "The calculation gave no finite number."));
 
 /// The rows of one table, in the order pushed, which must be the order of their keys.
 #[derive(Clone, Debug)]
 pub struct Rows {
     subjects: Vec<Subject>,
-    grades: Vec<(Status, Option<Reason>)>,
+    grades: Vec<Grade>,
     cells: Vec<Cells>,
 }
 
@@ -119,11 +118,19 @@ impl Rows {
     }
 
     pub fn reasons(&self) -> impl Iterator<Item = Reason> {
-        self.grades.iter().filter_map(|(_, reason)| *reason)
+        self.grades.iter().filter_map(|(_, reason)| *reason).flat_map(Reason::parts)
     }
 
-    /// Adds the key columns, and gives p-channel values their measured sign.
-    pub fn finish(self, spec: &TableSpec, keys: &KeyColumns) -> Result<WaferTable, ArrowError> {
+    /// Settles each row's grade, adds the key columns, and gives p-channel values their measured sign.
+    pub fn finish(mut self, spec: &TableSpec, keys: &KeyColumns) -> Result<WaferTable, ArrowError> {
+        // A table of sweeps grades the curves themselves, not values made from them.
+        if spec.graded && !matches!(spec.scope, Scope::Lot | Scope::Sweep) {
+            let values = spec.value_names();
+            self.grades.iter_mut().for_each(|grade| *grade = grade::narrowed(*grade, &values));
+            if !spec.own.iter().any(|column| column.key) {
+                share_doubts(&mut self.grades, &self.subjects, &self.cells, spec, keys.wafer);
+            }
+        }
         let mut arrays = keys.arrays(spec.scope, &self.subjects);
         for (mut cells, column) in self.cells.into_iter().zip(&spec.own) {
             if let (Cells::Float(values), true) = (&mut cells, column.unit.signed) {
@@ -136,10 +143,7 @@ impl Rows {
             arrays.push(to_array(cells, column.kind));
         }
         if spec.graded {
-            let statuses = self.grades.iter().map(|(status, _)| status.name());
-            let reasons = self.grades.iter().map(|(_, why)| why.map(Reason::code));
-            arrays.push(Arc::new(StringArray::from_iter_values(statuses)));
-            arrays.push(Arc::new(reasons.collect::<StringArray>()));
+            arrays.extend(grade::arrays(&self.grades, spec));
         }
         Ok(WaferTable {
             batch: RecordBatch::try_new(spec.schema(), arrays)?,

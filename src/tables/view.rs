@@ -90,4 +90,9 @@ impl<'a> RowView<'a> {
     pub fn status(&self) -> Status {
         self.text("status").and_then(Status::parse).unwrap_or(Status::Ok)
     }
+
+    /// Whether the row has not failed, and no doubt touches this column.
+    pub fn trusts(&self, column: &str) -> bool {
+        super::grade::is_trusted(self.status(), self.text("doubted"), column)
+    }
 }

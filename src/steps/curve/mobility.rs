@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::device::{Curve, Member, Outcome, Reason, Status, Sweep, same_bias};
+use crate::device::{Curve, Member, Outcome, Reason, Sweep, same_bias};
 use crate::extract::curve::degradation;
 use crate::extract::curve::mobility::{self, Channel, NO_RESISTANCE, NO_THRESHOLD, SUSPECT_INPUT};
 use crate::extract::curve::regime::{LEAST_VDS, NOT_LINEAR, vbs_nearest_zero};
@@ -116,7 +116,9 @@ fn measure(curve: &Curve, context: &Context) -> Outcome<mobility::Mobility> {
         rsd: resistance.estimate("rsd_ohm_um").ok_or(NO_RESISTANCE)?.scaled(1.0 / curve.key.w_um),
         delta_l_um: resistance.estimate("delta_l_um").ok_or(NO_RESISTANCE)?,
     };
-    let doubted = threshold.status() != Status::Ok || resistance.status() != Status::Ok;
+    let doubted = !(threshold.trusts("vt")
+        && resistance.trusts("rsd_ohm_um")
+        && resistance.trusts("delta_l_um"));
     let extrapolated = matches!(thresholds.uses, "max_gm" | "lcdo" | "y_function");
     let found = mobility::mobility(curve, channel)?.doubt_if(doubted, SUSPECT_INPUT);
     Ok(screened(found.doubt_if(!extrapolated, mobility::UNSUITABLE_THRESHOLD), curve))

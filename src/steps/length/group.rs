@@ -75,9 +75,7 @@ pub fn each<'a, T: Send>(
     let threshold = |curve: &Curve| {
         let Some(thresholds) = context.need("vt") else { return own_threshold(curve) };
         let rows = thresholds.main().about_device(curve.subject).map(|row| (row.curve().bias, row));
-        nearest_threshold(curve, rows, |row| {
-            Some((thresholds.threshold(&row)?, row.status() == crate::device::Status::Ok))
-        })
+        nearest_threshold(curve, rows, |row| Some((thresholds.threshold(&row)?, row.trusts("vt"))))
     };
     let groups = context.groups(preparation.by, |curve| curve.sweep == Sweep::IdVg);
     let work = |group: &Group<'a>| {

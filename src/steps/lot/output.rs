@@ -5,6 +5,7 @@ use std::slice::IterMut;
 use crate::device::{Reason, Status, Subject};
 use crate::stats::{Die, Parameter, Population, Samples};
 use crate::steps::LotOutput;
+pub use crate::tables::grade::Grade;
 use crate::tables::{
     Cells, Column, Field, Kind, Row, Rows, Scope, TableSpec, Unit, row, unit, unitless,
 };
@@ -130,7 +131,6 @@ pub fn table<R: Row>(name: &'static str, doc: &'static str, keys: &[&str]) -> Ta
     spec
 }
 
-pub type Grade = (Status, Option<Reason>);
 pub const OK: Grade = (Status::Ok, None);
 
 pub fn suspect(reason: Reason) -> Grade {

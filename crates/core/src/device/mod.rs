@@ -8,6 +8,7 @@ mod group;
 mod key;
 mod process;
 pub mod reading;
+mod reason;
 mod screening;
 mod status;
 mod wafer;
@@ -21,6 +22,7 @@ pub use process::{
     thermal_voltage,
 };
 pub use reading::Reading;
+pub use reason::{Ground, Reason};
 pub use screening::Screening;
-pub use status::{Graded, Outcome, Reason, Status};
+pub use status::{Graded, Outcome, Status};
 pub use wafer::{Device, Subject, Wafer};

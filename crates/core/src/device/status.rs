@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Reason;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Status {
@@ -24,44 +26,10 @@ impl Status {
     }
 }
 
-/// Why a row is not `ok`: a stable code and what it means. Declare them with [`reasons!`].
-#[derive(Clone, Copy, Debug)]
-pub struct Reason(pub &'static (&'static str, &'static str));
-
-impl Reason {
-    pub fn code(self) -> &'static str {
-        self.0.0
-    }
-
-    pub fn meaning(self) -> &'static str {
-        self.0.1.trim()
-    }
-}
-
-impl PartialEq for Reason {
-    fn eq(&self, other: &Self) -> bool {
-        self.code() == other.code()
-    }
-}
-
-/// Declares a constant for each reason, whose doc comment is its meaning, and `REASONS`, which lists them.
-#[doc(hidden)]
-#[macro_export]
-macro_rules! reasons {
-    ($($(#[doc = $meaning:literal])+ $name:ident = $code:literal;)+) => {
-        $(
-            $(#[doc = $meaning])+
-            pub const $name: $crate::internal::device::Reason =
-                $crate::internal::device::Reason(&($code, concat!($($meaning),+)));
-        )+
-        pub const REASONS: &[$crate::internal::device::Reason] = &[$($name),+];
-    };
-}
-
 /// What a method returns: `Err` is a `failed` row, and a value with a doubt is a `suspect` one.
 pub type Outcome<T> = Result<Graded<T>, Reason>;
 
-/// A value, and the first reason found to doubt it.
+/// A value, and every reason found to doubt it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Graded<T> {
     pub value: T,
@@ -74,12 +42,19 @@ impl<T> Graded<T> {
     }
 
     pub fn doubted(mut self, doubt: Option<Reason>) -> Self {
-        self.doubt = self.doubt.or(doubt);
+        if let Some(more) = doubt {
+            self.doubt = Some(self.doubt.map_or(more, |earlier| earlier.and(more)));
+        }
         self
     }
 
     pub fn doubt_if(self, condition: bool, reason: Reason) -> Self {
         self.doubted(condition.then_some(reason))
+    }
+
+    /// Whether no doubt touches the value that fills this column.
+    pub fn trusts(&self, column: &str) -> bool {
+        self.doubt.is_none_or(|doubt| !doubt.touches(column))
     }
 
     pub fn map<U>(self, convert: impl FnOnce(T) -> U) -> Graded<U> {

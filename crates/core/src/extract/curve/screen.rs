@@ -40,7 +40,7 @@ reasons! {
 
 /// Adds the screening's doubt to a result. It comes first, being the likely cause of any other.
 pub fn screened<T>(result: Graded<T>, curve: &Curve) -> Graded<T> {
-    Graded { doubt: curve.screening.doubt.or(result.doubt), ..result }
+    Graded { doubt: curve.screening.doubt, value: result.value }.doubted(result.doubt)
 }
 
 /// A curve's points, which only ever become fewer.

@@ -140,7 +140,8 @@ impl Preparation {
             vt: Estimate::new(vt.value.value, vt.value.se.max(0.0).hypot(self.threshold_bias)),
             screening: &curve.head.screening,
         };
-        Ok(Graded::ok((curve, trace)).doubted(curve.screening.doubt).doubted(vt.doubt))
+        let about_curve = curve.screening.doubt.and_then(|doubt| doubt.through("vt"));
+        Ok(Graded::ok((curve, trace)).doubted(about_curve).doubted(vt.doubt))
     }
 }
 

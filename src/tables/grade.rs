@@ -1,0 +1,78 @@
+//! What a row's doubts come to in one table: its `status`, `reason` and `doubted`.
+
+use std::cmp::Reverse;
+use std::sync::Arc;
+
+use arrow_array::ArrayRef;
+use arrow_array::builder::StringBuilder;
+
+use super::{Column, Kind, TableSpec, unitless};
+use crate::device::{Reason, Status, reasons};
+
+reasons! {
+    /// The calculation gave no finite number.
+    NOT_FINITE = "not_finite";
+    /// This die passed a check that the same structure fails on most dies of the wafer, and its
+    /// values are like theirs. See their `reason`.
+    MOST_DIES_DOUBTED = "most_dies_doubted";
+}
+
+pub type Grade = (Status, Option<Reason>);
+
+pub fn columns() -> [Column; 3] {
+    let text = |name, doc| Column::new(name, Kind::Text, unitless(), doc);
+    [
+        text("status", "`ok`, `suspect` or `failed`."),
+        text("reason", "Why the row is not `ok`; of several doubts, the widest. Else null."),
+        text(
+            "doubted",
+            "The value columns that a `suspect` row's doubts touch, separated by commas; \
+             the others can be trusted. Null on a `suspect` row means all of them.",
+        ),
+    ]
+}
+
+/// Whether a value can be trusted, given its row's `status` and `doubted`. An error goes with its value.
+pub fn is_trusted(status: Status, doubted: Option<&str>, column: &str) -> bool {
+    let value = column.strip_suffix("_se").unwrap_or(column);
+    match (status, doubted) {
+        (Status::Ok, _) => true,
+        (Status::Suspect, Some(doubted)) => !doubted.split(',').any(|name| name.trim() == value),
+        _ => false,
+    }
+}
+
+/// The grades of a method's rows, less the doubts that touch none of this table's columns.
+pub fn narrowed(grade: Grade, values: &[&str]) -> Grade {
+    match grade {
+        (Status::Suspect, Some(doubt)) if !values.iter().any(|name| doubt.touches(name)) => {
+            (Status::Ok, None)
+        }
+        _ => grade,
+    }
+}
+
+/// The arrays for [`columns`].
+pub fn arrays(grades: &[Grade], spec: &TableSpec) -> [ArrayRef; 3] {
+    let values = spec.value_names();
+    let touched = |doubt: Reason| values.iter().copied().filter(move |name| doubt.touches(name));
+    let builder = |bytes| StringBuilder::with_capacity(grades.len(), bytes);
+    let (mut statuses, mut reasons, mut doubted) =
+        (builder(2 * grades.len()), builder(0), builder(0));
+    for &(status, reason) in grades {
+        statuses.append_value(status.name());
+        match reason.filter(|doubt| status == Status::Suspect && !doubt.touches_all()) {
+            Some(doubt) => {
+                let widest = doubt.parts().min_by_key(|&part| Reverse(touched(part).count()));
+                reasons.append_option(widest.map(Reason::code));
+                let names: Vec<&str> = touched(doubt).collect();
+                doubted.append_option((!names.is_empty()).then(|| names.join(",")));
+            }
+            None => {
+                reasons.append_option(reason.map(Reason::code));
+                doubted.append_null();
+            }
+        }
+    }
+    [statuses, reasons, doubted].map(|mut texts| Arc::new(texts.finish()) as ArrayRef)
+}
