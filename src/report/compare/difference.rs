@@ -21,6 +21,7 @@ pub enum Kind {
     ValueMoved,
     /// Text, a flag, or a value that one run lacks.
     ValueChanged,
+    NotCompared,
 }
 
 impl Kind {
@@ -35,6 +36,7 @@ impl Kind {
             Self::StatusChanged => "status changed",
             Self::ValueMoved => "value moved",
             Self::ValueChanged => "value changed",
+            Self::NotCompared => "not compared, since B correlates more variables",
         }
     }
 }
@@ -126,6 +128,8 @@ pub struct Comparison {
     counts: Vec<Count>,
     /// The worst few.
     differences: Vec<Difference>,
+    /// What B adds, which fails nothing.
+    notes: Vec<Place>,
     #[serde(skip)]
     tally: BTreeMap<Place, usize>,
     #[serde(skip)]
@@ -155,6 +159,13 @@ impl Comparison {
         }
     }
 
+    pub fn note(&mut self, kind: Kind, table: &str, column: Option<&str>) {
+        let place = Difference::new(kind, table, column).place;
+        if let Err(at) = self.notes.binary_search(&place) {
+            self.notes.insert(at, place);
+        }
+    }
+
     fn cut(&mut self) {
         self.differences.sort_by(Difference::worst_first);
         self.differences.truncate(self.limit);
@@ -172,6 +183,18 @@ impl Comparison {
 
 impl Display for Comparison {
     fn fmt(&self, out: &mut Formatter<'_>) -> fmt::Result {
+        self.write_differences(out)?;
+        let shown = self.limit.max(20);
+        self.notes.iter().take(shown).try_for_each(|note| writeln!(out, "note: {note}"))?;
+        if self.notes.len() > shown {
+            writeln!(out, "note: and {} more (--limit shows them)", self.notes.len() - shown)?;
+        }
+        Ok(())
+    }
+}
+
+impl Comparison {
+    fn write_differences(&self, out: &mut Formatter<'_>) -> fmt::Result {
         let extent = format!("{} rows of {} tables", self.rows_compared, self.tables_compared);
         if self.same {
             return writeln!(out, "No differences beyond tolerance in {extent}.");

@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use arrow_array::RecordBatch;
 
+use super::additions::Additions;
 use super::difference::{Comparison, Difference, Kind};
 use super::tolerance::{Tolerance, Tolerances, Treatment};
 use crate::device::Status;
@@ -38,17 +39,23 @@ struct Pairing<'a> {
     table: &'a str,
     keys: Vec<String>,
     columns: Vec<Shared>,
-    /// Whether `status` and `reason` are compared.
-    grades: [bool; 2],
+    /// Whether `status`, `reason` and `doubted` are compared.
+    grades: [bool; 3],
 }
 
 /// Reads both tables in step, so that memory holds only the rows that are still unpaired.
 pub fn compare_tables(
     tables: [&StoredTable; 2],
     tolerances: &Tolerances,
+    additions: &Additions,
     found: &mut Comparison,
 ) -> Result<(), TableError> {
-    let pairing = Pairing::new(tables, tolerances, found)?;
+    let mut pairing = Pairing::new(tables, tolerances, found)?;
+    // New variables can take the place of old ones among those correlated.
+    let rechosen = additions.widen(pairing.table, &["correlation"]);
+    if additions.widen(pairing.table, &["variables"]) {
+        pairing.columns.retain(|column| column.name != "correlated");
+    }
     let mut readers = [tables[0].batches()?.fuse(), tables[1].batches()?.fuse()];
     let mut unpaired: [Unpaired; 2] = Default::default();
     let (mut side, mut idle, mut read) = (0, 0, 0);
@@ -81,6 +88,11 @@ pub fn compare_tables(
         let mut rows: Vec<_> = rows.into_values().flatten().collect();
         rows.sort_by_key(|(order, _)| *order);
         for (_, row) in rows {
+            let [step, parameter] = ["step", "parameter"].map(|name| row.cell(name).text());
+            if rechosen || additions.has(step, parameter) {
+                found.note(kind, pairing.table, parameter);
+                continue;
+            }
             found.rows_compared += 1;
             found.add(Difference::new(kind, pairing.table, None), |new| pairing.locate(&row, new));
         }
@@ -100,7 +112,7 @@ impl<'a> Pairing<'a> {
             |name: &str| Some([schemas[0].index_of(name).ok()?, schemas[1].index_of(name).ok()?]);
         let keys = tables[0].record.keys.iter().filter(|key| in_both(key).is_some());
         let keys: Vec<String> = keys.cloned().collect();
-        let mut pairing = Self { table, keys, columns: Vec::new(), grades: [false; 2] };
+        let mut pairing = Self { table, keys, columns: Vec::new(), grades: [false; 3] };
         for (side, schema) in schemas.iter().enumerate() {
             for field in schema.fields().iter().filter(|field| !pairing.keys.contains(field.name()))
             {
@@ -111,12 +123,13 @@ impl<'a> Pairing<'a> {
                     Treatment::Within(tolerance) => Some(tolerance),
                 };
                 match (in_both(name), name.as_str()) {
+                    (None, _) if side == 1 => found.note(Kind::ColumnOnlyInB, table, Some(name)),
                     (None, _) => {
-                        let kind = [Kind::ColumnOnlyInA, Kind::ColumnOnlyInB][side];
-                        found.add(Difference::new(kind, table, Some(name)), |_| {});
+                        found.add(Difference::new(Kind::ColumnOnlyInA, table, Some(name)), |_| {});
                     }
                     (Some(_), "status") => pairing.grades[0] = true,
                     (Some(_), "reason") => pairing.grades[1] = true,
+                    (Some(_), "doubted") => pairing.grades[2] = true,
                     (Some(indices), _) if side == 0 => {
                         let (name, unit) = (name.clone(), unit_of(field).to_owned());
                         pairing.columns.push(Shared { name, unit, indices, tolerance });
@@ -157,10 +170,13 @@ impl<'a> Pairing<'a> {
 
     fn compare_rows(&self, rows: [&Row; 2], found: &mut Comparison) {
         found.rows_compared += 1;
-        let [statuses, reasons] =
-            ["status", "reason"].map(|name| rows.map(|row| row.cell(name).text()));
+        let [statuses, reasons, doubted] =
+            ["status", "reason", "doubted"].map(|name| rows.map(|row| row.cell(name).text()));
         let regraded = self.grades[0] && statuses[0] != statuses[1];
-        if regraded || (self.grades[1] && reasons[0] != reasons[1]) {
+        if regraded
+            || (self.grades[1] && reasons[0] != reasons[1])
+            || (self.grades[2] && doubted[0] != doubted[1])
+        {
             let [from, to] =
                 statuses.map(|status| status.and_then(Status::parse).map_or(0, |s| s as i32));
             let mut difference = Difference::new(Kind::StatusChanged, self.table, None);
@@ -168,7 +184,9 @@ impl<'a> Pairing<'a> {
             found.add(difference, |new| {
                 self.locate(rows[0], new);
                 [new.a, new.b] = [0, 1].map(|side| {
-                    let reason = reasons[side].map(|code| format!(" ({code})")).unwrap_or_default();
+                    let on = doubted[side].map(|names| format!(" on {names}")).unwrap_or_default();
+                    let reason =
+                        reasons[side].map(|code| format!(" ({code}{on})")).unwrap_or_default();
                     format!("{}{reason}", statuses[side].unwrap_or_default()).into()
                 });
             });

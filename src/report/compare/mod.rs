@@ -1,5 +1,6 @@
 //! Joins two runs' tables by key, and finds what differs.
 
+mod additions;
 mod difference;
 mod join;
 mod tolerance;
@@ -10,25 +11,31 @@ pub use difference::Comparison;
 pub use tolerance::Tolerances;
 
 use crate::tables::{Results, TableError};
+use additions::Additions;
 use difference::{Difference, Kind};
 
-/// Compares every table of either run, and keeps the worst `limit` differences.
+/// Compares every table of either run, and keeps the worst `limit` differences. What the second
+/// run adds to the first is only noted, so that a stored gate outlives an upgrade.
 pub fn compare(
     runs: [&Results; 2],
     tolerances: &Tolerances,
     limit: usize,
 ) -> Result<Comparison, TableError> {
     let mut found = Comparison::new(limit);
+    let additions = Additions::find(runs)?;
     let names = runs.iter().flat_map(|run| run.manifest.tables()).map(|table| table.name.as_str());
     for name in names.collect::<BTreeSet<_>>() {
         if tolerances.ignores_table(name) {
             continue;
         }
         match runs.map(|run| run.table(name)) {
-            [Some(a), Some(b)] => join::compare_tables([&a, &b], tolerances, &mut found)?,
-            [a, _] => {
-                let kind = if a.is_some() { Kind::TableOnlyInA } else { Kind::TableOnlyInB };
-                found.add(Difference::new(kind, name, None), |_| {});
+            [None, _] => found.note(Kind::TableOnlyInB, name, None),
+            [_, None] => found.add(Difference::new(Kind::TableOnlyInA, name, None), |_| {}),
+            _ if additions.widen(name, &["components", "loadings"]) => {
+                found.note(Kind::NotCompared, name, None);
+            }
+            [Some(a), Some(b)] => {
+                join::compare_tables([&a, &b], tolerances, &additions, &mut found)?
             }
         }
     }
