@@ -51,6 +51,10 @@ pub fn execute(args: Args) -> Result<Exit, Failure> {
             "note: outliers widen the sigma of {widened}; `outlier_sigmas: 6` in step `{step}` leaves them out"
         ));
     }
+    let biased = variables.iter().filter(|variable| variable.caveat.is_some()).count();
+    if biased > 0 {
+        say(&format!("note: the statistics of {biased} are suspect; the file says why above each"));
+    }
     if random == 0 {
         say("note: a spread needs at least 3 dies that differ, so there are only nominal values");
     }

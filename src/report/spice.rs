@@ -15,6 +15,8 @@ const TERMS_PER_LINE: usize = 4;
 pub struct Variable {
     pub name: String,
     pub correlated: bool,
+    /// The code of the reason why its mean and σ may be biased.
+    pub caveat: Option<String>,
     unit: String,
     dies: usize,
     suspect_counted: bool,
@@ -49,6 +51,7 @@ pub fn variables(results: &Results, step: &str) -> Result<Vec<Variable>, String>
         Some(Variable {
             name: cell("variable").text().filter(is_name)?.to_owned(),
             correlated: cell("correlated") == Cell::Flag(true),
+            caveat: cell("caveat").text().filter(is_name).map(str::to_owned),
             unit: cell("unit").text().unwrap_or_default().escape_default().to_string(),
             dies: cell("dies").number()? as usize,
             suspect_counted: cell("suspect_counted") == Cell::Flag(true),
@@ -144,7 +147,8 @@ fn write_variable(
         _ if variable.has_outliers() => ", sigma widened by outliers",
         _ => "",
     };
-    writeln!(out, "\n* {name} [{unit}], dies: {dies}{remark}")?;
+    let caveat = variable.caveat.as_ref().map(|code| format!(", suspect ({code})"));
+    writeln!(out, "\n* {name} [{unit}], dies: {dies}{remark}{}", caveat.unwrap_or_default())?;
     writeln!(out, ".param {name}_nom = {mean:.9e}\n.param {name}_sigma = {sigma:.9e}")?;
     let along = (0..components.min(CORNER_COMPONENTS))
         .map(|index| (format!("_pc{}", index + 1), loadings.get(index).copied().unwrap_or(0.0)));

@@ -59,7 +59,17 @@ impl Observation {
 
     /// Whether statistics use it.
     pub fn counts(&self, include_suspect: bool) -> bool {
-        self.has_value() && (include_suspect || self.status == Status::Ok)
+        self.has_value() && (include_suspect || self.status == Status::Ok || self.bound.is_some())
+    }
+
+    /// The row, given that its table has a bound for it. A reading in the noise is imprecise but
+    /// unbiased, so it stands; where there is none, half the bound is least far from the truth.
+    pub(super) fn under(self, bound: f64) -> Self {
+        if self.counts(false) {
+            return self;
+        }
+        let value = if self.value.is_finite() { self.value } else { 0.5 * bound };
+        Self { value, bound: Some(bound), status: Status::Suspect, ..self }
     }
 }
 
@@ -91,19 +101,38 @@ impl Counting {
     }
 }
 
-/// Rows by status. One that lacks the value has failed.
+/// Rows by their value's status. One that lacks the value has failed.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Tally {
     pub ok: usize,
+    pub below_floor: usize,
     pub suspect: usize,
     pub failed: usize,
+    /// Among the failed.
+    pub dead: usize,
 }
 
 impl Tally {
-    pub fn of(rows: &[Observation]) -> Self {
-        let ok = rows.iter().filter(|row| row.counts(false)).count();
-        let given = rows.iter().filter(|row| row.has_value()).count();
-        Self { ok, suspect: given - ok, failed: rows.len() - given }
+    pub fn of<'a>(rows: impl IntoIterator<Item = &'a Observation>) -> Self {
+        let mut tally = Self::default();
+        for row in rows {
+            match row.status {
+                _ if !row.has_value() => tally.failed += 1,
+                _ if row.bound.is_some() => tally.below_floor += 1,
+                Status::Ok => tally.ok += 1,
+                _ => tally.suspect += 1,
+            }
+            tally.dead += usize::from(row.dead);
+        }
+        tally
+    }
+
+    pub fn counted(&self, include_suspect: bool) -> usize {
+        self.ok + self.below_floor + if include_suspect { self.suspect } else { 0 }
+    }
+
+    pub fn rows(&self) -> usize {
+        self.counted(true) + self.failed
     }
 }
 

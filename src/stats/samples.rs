@@ -10,11 +10,14 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use arrow_array::RecordBatch;
 use arrow_schema::DataType;
+use serde::Serialize;
 
 use super::site::Sites;
 use super::{Outline, RowKey, Site, floats, texts, unit_of};
 use crate::device::{Status, WaferKey};
+use crate::extract::curve::screen;
 use crate::tables::StoredTable;
+use crate::tables::grade::is_trusted;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Die {
@@ -30,9 +33,38 @@ pub struct Observation {
     pub die: u32,
     pub device: u32,
     pub grade: u32,
+    /// Of this value: `Ok` where the row's doubts touch only other columns.
     pub status: Status,
+    /// Whether the row failed because the screening found its device or curve dead.
+    pub dead: bool,
     /// NaN where the row has none.
     pub value: f64,
+    /// The noise floor, where the value is known only to lie between that and zero.
+    pub bound: Option<f64>,
+}
+
+/// A row's `status`, `reason` and `doubted`.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+pub struct RowGrade {
+    pub status: Status,
+    reason: Option<String>,
+    doubted: Option<String>,
+}
+
+impl RowGrade {
+    fn status_of(&self, column: &str) -> Status {
+        let trusted = is_trusted(self.status, self.doubted.as_deref(), column);
+        if trusted { Status::Ok } else { self.status }
+    }
+
+    fn is_dead(&self) -> bool {
+        let screened = |code: &str| screen::REASONS.iter().any(|reason| reason.code() == code);
+        self.status == Status::Failed && self.reason.as_deref().is_some_and(screened)
+    }
+
+    fn doubts_all(&self) -> bool {
+        self.status != Status::Ok && self.doubted.is_none()
+    }
 }
 
 /// One column of one step at one site.
@@ -46,6 +78,8 @@ pub struct Parameter {
     pub rank: usize,
     /// True if rows succeeded and yet none has a value, as with a mobility without `tox_nm`.
     pub never_given: bool,
+    /// The place of the column `<column>_bound`, if the table has one.
+    bound_rank: Option<usize>,
     chunks: Arc<[Chunk]>,
 }
 
@@ -95,8 +129,7 @@ pub struct Samples {
     pub wafers: Numbered<WaferKey>,
     pub dies: Numbered<Die>,
     pub devices: Numbered<Option<String>>,
-    /// Each status and reason that occurs.
-    pub grades: Numbered<(Status, Option<String>)>,
+    pub grades: Numbered<RowGrade>,
     /// For each lot, where its dies are, selected or not.
     pub outlines: BTreeMap<Option<Arc<str>>, Outline>,
     sites: Sites,
@@ -107,10 +140,10 @@ pub struct Samples {
 /// Says for each row of a wafer whether it is wanted.
 pub type Filter<'a> = &'a dyn Fn(&[RowKey]) -> Vec<bool>;
 
-/// Whether a column records how a result was measured or fitted, such as a bias or a window's end.
+/// Whether a column records how a result was measured or fitted, such as a bias, a window's end or a floor.
 fn is_setting(name: &str) -> bool {
     ["vds", "vbs", "vdd", "tox_nm", "xj_nm", "l_min_um"].iter().any(|start| name.starts_with(start))
-        || ["_from", "_to"].iter().any(|end| name.ends_with(end))
+        || ["_from", "_to", "_bound"].iter().any(|end| name.ends_with(end))
 }
 
 /// A table's float columns that are not keys, settings or standard errors.
@@ -151,6 +184,10 @@ impl Samples {
         columns: &[String],
         filter: Filter,
     ) -> Result<Vec<Parameter>, String> {
+        let schema = table.schema().map_err(|error| error.to_string())?;
+        let bounds = columns.iter().map(|column| format!("{column}_bound"));
+        let bounds = bounds.filter(|name| schema.index_of(name).is_ok());
+        let taken: Vec<String> = columns.iter().cloned().chain(bounds).collect();
         let mut met: BTreeMap<u32, Met> = BTreeMap::new();
         for batch in table.batches().map_err(|error| error.to_string())? {
             let batch = batch.map_err(|error| error.to_string())?;
@@ -158,11 +195,13 @@ impl Samples {
             let mut start = 0;
             for wafer in keys.chunk_by(RowKey::same_wafer) {
                 let rows = batch.slice(start, wafer.len());
-                self.take_wafer(&rows, wafer, columns, filter, &mut met)?;
+                self.take_wafer(&rows, wafer, &taken, filter, &mut met)?;
                 start += wafer.len();
             }
         }
-        let schema = table.schema().map_err(|error| error.to_string())?;
+        let bound_rank = |column: &str| {
+            taken.iter().position(|name| name.strip_suffix("_bound") == Some(column))
+        };
         let mut parameters = Vec::new();
         for (site, met) in met {
             let chunks: Arc<[Chunk]> = met.chunks.into();
@@ -172,7 +211,10 @@ impl Samples {
                 unit: schema.field_with_name(column).map_or("", unit_of).to_owned(),
                 site: self.sites.get(site).clone(),
                 rank,
-                never_given: met.any_success && !met.given[rank],
+                never_given: met.any_success
+                    && !met.given[rank]
+                    && bound_rank(column).is_none_or(|bound| !met.given[bound]),
+                bound_rank: bound_rank(column),
                 chunks: chunks.clone(),
             }));
         }
@@ -208,7 +250,7 @@ impl Samples {
             met.chunks.push(Chunk { wafer, offset, rows: group.len() });
             met.given.resize(columns.len(), false);
             for head in group.iter().map(|&at| heads[at]) {
-                met.any_success |= self.grades.get(head[2]).0 != Status::Failed;
+                met.any_success |= self.grades.get(head[2]).status != Status::Failed;
                 bytes.extend_from_slice(head.map(u32::to_le_bytes).as_flattened());
             }
             for (column, given) in columns.iter().zip(&mut met.given) {
@@ -232,7 +274,8 @@ impl Samples {
         rows: &[usize],
         wafer: u32,
     ) -> Vec<[u32; 3]> {
-        let (status, reason) = (texts(batch, "status"), texts(batch, "reason"));
+        let [status, reason, doubted] =
+            ["status", "reason", "doubted"].map(|name| texts(batch, name));
         let (mut devices, mut grades) = (HashMap::new(), HashMap::new());
         let mut heads = Vec::with_capacity(rows.len());
         for run in rows.chunk_by(|&a, &b| keys[a].same_device(&keys[b])) {
@@ -242,8 +285,11 @@ impl Samples {
             let device = *devices.entry(device).or_insert_with(number_device);
             for &row in run {
                 let status = status(row).and_then(Status::parse).unwrap_or(Status::Ok);
-                let number_grade = || self.grades.number((status, reason(row).map(str::to_owned)));
-                let grade = *grades.entry((status as u8, reason(row))).or_insert_with(number_grade);
+                let (reason, doubted) = (reason(row), doubted(row));
+                let grade = *grades.entry((status as u8, reason, doubted)).or_insert_with(|| {
+                    let [reason, doubted] = [reason, doubted].map(|text| text.map(str::to_owned));
+                    self.grades.number(RowGrade { status, reason, doubted })
+                });
                 heads.push([die, device, grade]);
             }
         }
@@ -260,21 +306,35 @@ impl Samples {
         parameter: &Parameter,
         on_wafer: impl Fn(u32) -> bool,
     ) -> Result<Vec<Observation>, String> {
+        let grades = self.grades.all.iter();
+        let grades: Vec<_> = grades
+            .map(|grade| (grade.status_of(&parameter.column), grade.is_dead(), grade.doubts_all()))
+            .collect();
         let mut observations = Vec::new();
         for chunk in parameter.chunks.iter().filter(|chunk| on_wafer(chunk.wafer)) {
             let heads = self.read_bytes(chunk.offset, HEAD_BYTES * chunk.rows)?;
-            let skipped = (HEAD_BYTES + 8 * parameter.rank) * chunk.rows;
-            let values = self.read_bytes(chunk.offset + skipped as u64, 8 * chunk.rows)?;
             let heads = heads.as_chunks::<4>().0.as_chunks::<3>().0;
-            observations.extend(heads.iter().zip(values.as_chunks::<8>().0).map(
-                |(head, value)| {
-                    let [die, device, grade] = head.map(u32::from_le_bytes);
-                    let (status, value) = (self.grades.get(grade).0, f64::from_le_bytes(*value));
-                    Observation { wafer: chunk.wafer, die, device, grade, status, value }
-                },
-            ));
+            let values = self.read_column(chunk, parameter.rank)?;
+            let bounds =
+                parameter.bound_rank.map(|rank| self.read_column(chunk, rank)).transpose()?;
+            observations.extend(heads.iter().zip(values).enumerate().map(|(at, (head, value))| {
+                let [die, device, grade] = head.map(u32::from_le_bytes);
+                let (wafer, (status, dead, doubts_all)) = (chunk.wafer, grades[grade as usize]);
+                let row =
+                    Observation { wafer, die, device, grade, status, dead, value, bound: None };
+                match bounds.as_ref().map(|bounds| bounds[at]) {
+                    Some(bound) if bound.is_finite() && !doubts_all => row.under(bound),
+                    _ => row,
+                }
+            }));
         }
         Ok(observations)
+    }
+
+    fn read_column(&self, chunk: &Chunk, rank: usize) -> Result<Vec<f64>, String> {
+        let skipped = (HEAD_BYTES + 8 * rank) * chunk.rows;
+        let bytes = self.read_bytes(chunk.offset + skipped as u64, 8 * chunk.rows)?;
+        Ok(bytes.as_chunks::<8>().0.iter().copied().map(f64::from_le_bytes).collect())
     }
 
     fn read_bytes(&self, offset: u64, count: usize) -> Result<Vec<u8>, String> {

@@ -119,7 +119,9 @@ mod tests {
             device: 0,
             grade: 0,
             status: Status::Ok,
+            dead: false,
             value,
+            bound: None,
         };
         let wafers = (0..).zip(wafers);
         wafers.flat_map(|(wafer, values)| values.iter().map(move |v| row(wafer, v))).collect()

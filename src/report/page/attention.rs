@@ -9,7 +9,7 @@ use super::dies::Dies;
 use super::{lot_tables, pack};
 use crate::device::Status;
 use crate::report::cell::Cell;
-use crate::stats::{Parameter, Samples};
+use crate::stats::{Observation, Parameter, Samples};
 use crate::tables::Results;
 
 /// A die's counts of values out of spec, outliers, failed rows and suspect rows, from the gravest.
@@ -34,7 +34,13 @@ impl Attention {
         let mut by_reason: BTreeMap<_, Vec<usize>> = BTreeMap::new();
         for parameter in parameters.filter(|parameter| parameter.rank == 0) {
             let rows = samples.read(parameter)?;
-            let mut troubled: Vec<_> = rows.iter().filter(|row| row.status != Status::Ok).collect();
+            // A row is in trouble whichever of its columns is doubted.
+            let whole = |row: &Observation| Observation {
+                status: samples.grades.get(row.grade).status,
+                ..*row
+            };
+            let mut troubled: Vec<_> =
+                rows.iter().map(whole).filter(|row| row.status != Status::Ok).collect();
             troubled.sort_by_key(|row| row.grade);
             for alike in troubled.chunk_by(|a, b| a.grade == b.grade) {
                 let key = (parameter.step.clone(), alike[0].grade);

@@ -6,11 +6,12 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::choice::{gather_columns, new_samples, require_match, sorted_inputs};
-use super::output::{OK, ParameterKey, PopulationKey, Writer, failed, suspect, table};
+use super::output::{ParameterKey, PopulationKey, Writer, failed, graded, table};
+use super::sample::{self, MANY_LEFT_OUT, MOSTLY_LEFT_OUT};
 use crate::device::{Reason, WaferKey, same_size};
 use crate::numeric::Estimate;
 use crate::stats::pelgrom::{self, Scatter, Threshold};
-use crate::stats::{Level, Parameter, RowKey, Samples, Site, floats};
+use crate::stats::{Level, Parameter, RowKey, Samples, Site, Tally, floats};
 use crate::steps::{LotContext, LotError, LotOutput, LotStep, Need, OptionError, Step};
 use crate::tables::{Scope, StoredTable, TableSpec, row, unit, unitless};
 
@@ -20,7 +21,7 @@ use crate::tables::{Scope, StoredTable, TableSpec, row, unit, unitless};
 #[derive(Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Mismatch {
-    /// Whether thresholds from `suspect` rows are counted.
+    /// Whether doubted thresholds are counted.
     include_suspect: bool,
 }
 
@@ -67,7 +68,8 @@ row! {
 impl Step for Mismatch {
     const NAME: &'static str = "mismatch";
     const NEEDS: &'static [Need] = super::OF;
-    const REASONS: &'static [&'static [Reason]] = &[pelgrom::REASONS];
+    const REASONS: &'static [&'static [Reason]] =
+        &[pelgrom::REASONS, &[MOSTLY_LEFT_OUT, MANY_LEFT_OUT]];
 
     fn tables() -> Vec<TableSpec> {
         let sizes = table::<SizeRow>("sizes", "The points of the Pelgrom plot.", &[]);
@@ -116,6 +118,7 @@ struct Size<'a> {
     population: PopulationKey,
     scatter: Option<Scatter>,
     placed: bool,
+    left_out: Option<Reason>,
 }
 
 impl Size<'_> {
@@ -173,7 +176,9 @@ impl Mismatch {
             let scatter = Scatter::of(&thresholds.collect::<Vec<_>>());
             let mut dies = population.members.iter().map(|(vt, _)| samples.dies.get(vt.die));
             let placed = dies.all(|die| die.x.or(die.y).is_some());
-            Size { parameter, population: PopulationKey::of(population), scatter, placed }
+            let tally = Tally::of(population.members.iter().map(|(vt, _)| vt));
+            let left_out = scatter.and(sample::left_out(tally, self.include_suspect));
+            Size { parameter, population: PopulationKey::of(population), scatter, placed, left_out }
         });
         Ok(sizes.collect())
     }
@@ -186,8 +191,9 @@ impl Mismatch {
         for fitted in sizes.chunk_by(|a, b| a.fit_key() == b.fit_key()) {
             let scatters: Vec<Scatter> = fitted.iter().filter_map(|size| size.scatter).collect();
             let unplaced = fitted.iter().any(|size| size.scatter.is_some() && !size.placed);
+            let left_out = Reason::all(fitted.iter().map(|size| size.left_out));
             let outcome = pelgrom::fit(&scatters)
-                .map(|found| found.doubt_if(unplaced, pelgrom::NO_DIE_POSITION));
+                .map(|found| found.doubt_if(unplaced, pelgrom::NO_DIE_POSITION).doubted(left_out));
             let row = MismatchRow {
                 key: ParameterKey {
                     w_um: None,
@@ -200,7 +206,7 @@ impl Mismatch {
                 pairs: scatters.iter().map(|scatter| scatter.freedom).sum(),
                 suspect_counted: self.include_suspect,
             };
-            let grade = outcome.map_or_else(failed, |found| found.doubt.map_or(OK, suspect));
+            let grade = outcome.map_or_else(failed, |found| graded(found.doubt));
             writer.add_graded(0, row, grade)?;
         }
         Ok(())

@@ -4,6 +4,7 @@ mod choice;
 mod limits;
 mod mismatch;
 mod output;
+mod sample;
 mod statistics;
 mod wide;
 

@@ -133,8 +133,8 @@ pub fn table<R: Row>(name: &'static str, doc: &'static str, keys: &[&str]) -> Ta
 
 pub const OK: Grade = (Status::Ok, None);
 
-pub fn suspect(reason: Reason) -> Grade {
-    (Status::Suspect, Some(reason))
+pub fn graded(doubt: Option<Reason>) -> Grade {
+    doubt.map_or(OK, |doubt| (Status::Suspect, Some(doubt)))
 }
 
 pub fn failed(reason: Reason) -> Grade {

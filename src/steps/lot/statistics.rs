@@ -5,9 +5,10 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::choice::{check_names, gather, new_samples, require_match};
-use super::output::{Grade, OK, ParameterKey, PopulationKey, Writer, failed, suspect, table};
+use super::output::{Grade, ParameterKey, PopulationKey, Writer, table};
+use super::sample;
 use super::wide::{self, Variable};
-use crate::device::{Reason, reasons};
+use crate::device::Reason;
 use crate::numeric::Estimate;
 use crate::stats::{
     Counting, MAX_CORRELATED, Parameter, Samples, Summary, Tally, UNIT_BY_ROW, VarianceSplit,
@@ -25,7 +26,7 @@ pub struct Statistics {
     /// Columns to describe, each as `column` or `step.column`. By default all but settings and standard errors.
     #[schemars(length(min = 1))]
     parameters: Option<Vec<String>>,
-    /// Whether values from `suspect` rows are counted.
+    /// Whether doubted values are counted.
     include_suspect: bool,
     /// Leaves out values over this many robust σ from the run's median, as a model's statistics should. By default none are.
     #[schemars(range(min = 1.0))]
@@ -49,29 +50,6 @@ impl Default for Statistics {
     }
 }
 
-reasons! {
-    /// None of the rows has a value.
-    NO_VALUES = "no_values";
-    /// Every value is `suspect`. Set `include_suspect: true` to count them.
-    ONLY_SUSPECT_VALUES = "only_suspect_values";
-    /// Over half of the rows are not counted, so the rest may not be typical.
-    MOSTLY_LEFT_OUT = "mostly_left_out";
-    /// Over a tenth of the values counted are `suspect`.
-    MANY_SUSPECT_VALUES = "many_suspect_values";
-}
-
-/// How far statistics of these rows can be trusted.
-pub fn grade(Tally { ok, suspect: doubted, failed: lost }: Tally, include_suspect: bool) -> Grade {
-    let counted = ok + if include_suspect { doubted } else { 0 };
-    match counted {
-        0 if doubted > 0 => failed(ONLY_SUSPECT_VALUES),
-        0 => failed(NO_VALUES),
-        _ if 2 * counted < ok + doubted + lost => suspect(MOSTLY_LEFT_OUT),
-        _ if 10 * (counted - ok) > counted => suspect(MANY_SUSPECT_VALUES),
-        _ => OK,
-    }
-}
-
 row! {
     struct StatisticsRow {
         /// What is described.
@@ -82,12 +60,14 @@ row! {
         unit: String = unitless(),
         /// Values counted.
         count: usize = unitless(),
-        /// Rows that are `suspect`.
+        /// Values that are doubted.
         suspect: usize = unitless(),
         /// Whether they are among those counted.
         suspect_counted: bool = unitless(),
         /// Rows with no value.
         failed: usize = unitless(),
+        /// Values counted that are known only to lie under a noise floor.
+        below_floor: usize = unitless(),
         /// Mean.
         mean: f64 = UNIT_BY_ROW,
         /// Sample standard deviation.
@@ -124,7 +104,7 @@ row! {
 impl Step for Statistics {
     const NAME: &'static str = "statistics";
     const NEEDS: &'static [Need] = super::OF;
-    const REASONS: &'static [&'static [Reason]] = &[REASONS];
+    const REASONS: &'static [&'static [Reason]] = &[sample::REASONS];
 
     fn tables() -> Vec<TableSpec> {
         [table::<StatisticsRow>("", "", &[]).graded()].into_iter().chain(wide::tables()).collect()
@@ -197,6 +177,7 @@ impl Statistics {
                 suspect: tally.suspect,
                 suspect_counted: self.include_suspect,
                 failed: tally.failed,
+                below_floor: tally.below_floor,
                 mean: summary.mean,
                 sigma: summary.sigma,
                 median,
@@ -214,9 +195,13 @@ impl Statistics {
                 sigma_wafer_to_wafer: VarianceSplit::of(&dies).wafer_to_wafer,
                 radial: radial_trend(&dies, |die| radii_squared[die.die as usize]),
             };
-            rows.push((row, grade(tally, self.include_suspect)));
+            let floor = sample::below_floor(&counted, &summary);
+            rows.push((row, sample::grade(tally, self.include_suspect, floor)));
         }
         let dies = Summary::of(&die_means(&counting.of(&observations)));
-        Ok((rows, (dies.count > 0).then(|| Variable::new(parameter, counting, dies))))
+        // The first population is the whole run.
+        let caveat =
+            rows.first().and_then(|(_, (_, doubt))| doubt.filter(|why| why.touches("mean")));
+        Ok((rows, (dies.count > 0).then(|| Variable::new(parameter, counting, dies, caveat))))
     }
 }

@@ -7,7 +7,7 @@ use arrow_array::{ArrayRef, Float64Array, RecordBatch};
 use arrow_schema::{DataType, Field, Schema};
 
 use super::output::{DieKey, ParameterKey, Writer, table};
-use crate::device::Subject;
+use crate::device::{Reason, Subject};
 use crate::stats::{
     Correlation, Counting, MIN_PAIRED, Parameter, Samples, Summary, UNIT_BY_ROW, die_means,
 };
@@ -62,6 +62,8 @@ row! {
         robust_sigma: f64 = UNIT_BY_ROW,
         /// Whether it is in `correlation`. One that is constant, on under 3 dies or beyond `max_correlated` is not.
         correlated: bool = unitless(),
+        /// Why `mean` and `sigma` may be biased: the `reason` of its row in the main table. Else null.
+        caveat: Option<&'static str> = unitless(),
     }
 }
 
@@ -109,17 +111,23 @@ pub struct Variable<'a> {
     counting: Counting,
     dies: Summary,
     correlated: bool,
+    caveat: Option<Reason>,
 }
 
 impl<'a> Variable<'a> {
     /// The name is an identifier in Python, JMP and SPICE alike.
-    pub fn new(parameter: &'a Parameter, counting: Counting, dies: Summary) -> Self {
+    pub fn new(
+        parameter: &'a Parameter,
+        counting: Counting,
+        dies: Summary,
+        caveat: Option<Reason>,
+    ) -> Self {
         let Parameter { step, column, site, .. } = parameter;
         let start =
             if step.starts_with(|first: char| first.is_ascii_alphabetic()) { "" } else { "p_" };
         let name = format!("{start}{step}_{column}_{}", site.slug()).to_ascii_lowercase();
         let name = name.replace(|letter: char| !letter.is_ascii_alphanumeric(), "_");
-        Self { parameter, name, counting, dies, correlated: false }
+        Self { parameter, name, counting, dies, correlated: false, caveat }
     }
 
     /// Its value for each of a wafer's dies, whose rows `row_of` gives by die number.
@@ -149,7 +157,7 @@ pub fn write(
             "correlated {max_correlated} of {varying} variables; choose with `parameters` or `select`, or raise `max_correlated`"
         ));
     }
-    for Variable { parameter, name, counting, dies, correlated } in &variables {
+    for Variable { parameter, name, counting, dies, correlated, caveat } in &variables {
         let row = VariableRow {
             key: ParameterKey::of(parameter),
             variable: name.clone(),
@@ -160,6 +168,7 @@ pub fn write(
             sigma: dies.sigma,
             robust_sigma: dies.robust_sigma(),
             correlated: *correlated,
+            caveat: caveat.map(Reason::code),
         };
         writer.add(VARIABLES, row)?;
     }

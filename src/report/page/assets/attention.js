@@ -121,7 +121,7 @@ function reasonPlaces(step, code) {
   const colours = most > 1 && { low: 1, high: most, colour, name: "rows on the die" };
   const key = [["none", swatch({ fill: NO_ROW })], ...(colours ? [] : [["one row", swatch({ fill: colour(1) })]])];
   const maps = HAS_MAPS && most > 0 && waferMaps({ title: `${step}: ${code}`, subtitle: meaning(step, code), width: pageWidth(), largest: 240, colours, key }, look);
-  const affected = LAYERS.filter((layer) => layer.step === step && layer.palette.some((number) => grade(number).reason === code));
+  const affected = LAYERS.filter((layer) => layer.step === step && layer.palette.some((number) => gradeOf(number, layer.column).reason === code));
   const sites = [...groupBy(affected, structureName).values()].map((layers) => (
     { layer: layers[0], dies: DIES.filter((die) => layers.some((layer) => gradeAt(layer, die)?.reason === code)).length }));
   sites.sort((a, b) => b.dies - a.dies);

@@ -47,7 +47,14 @@ const HAS_MAPS = DIES.length > 1 && DIES.some((die) => die.placed);
 const RANKED = DATA.attention.ranked.map(([index, findings]) => Object.assign(DIES[index], { findings }));
 const STEPS = new Map(RUN.steps.map((step) => [step.id, step]));
 
-const grade = (number) => ({ status: DATA.grades[number][0], reason: DATA.grades[number][1] });
+const grade = (number) => DATA.grades[number];
+
+/** A row's grade as it bears on one column, which is ok if the row's doubts touch only others. */
+function gradeOf(number, column) {
+  const { status, reason, doubted } = grade(number);
+  return doubted === null || doubted.split(",").includes(column) ? { status, reason } : { status: "ok", reason: null };
+}
+
 const meaning = (step, code) => STEPS.get(step).reasons.find((reason) => reason.code === code)?.meaning ?? "";
 
 function sizeName({ w_um, l_um }) {
@@ -72,7 +79,7 @@ const unpackedGrades = [];
 /** A layer's status and reason on one die; null if the die has no such row. */
 function gradeAt(layer, die) {
   const place = (unpackedGrades[layer.grades] ??= Uint8Array.from(unpackSmall(DATA.maps.grades[layer.grades])))[die.index];
-  return place === 0 ? null : grade(layer.palette[place - 1]);
+  return place === 0 ? null : gradeOf(layer.palette[place - 1], layer.column);
 }
 
 /** A layer's rows, as {die, value, status, reason}. */

@@ -5,7 +5,8 @@ const groupName = (group) => [group.family, `W ${format(group.w_um, 6)} µm`, SE
 
 /** The die's flagged values, and its structures with rows that are not `ok`. */
 function troubledRows(die, most) {
-  const once = [...groupBy(LAYERS.toSorted(layerOrder), (layer) => `${layer.step} ${layerName(layer)}`).values()].map(([layer]) => rowOn(die, layer));
+  const firstDoubted = (layers) => rowOn(die, layers.find((layer) => gradeAt(layer, die)?.reason) ?? layers[0]);
+  const once = [...groupBy(LAYERS.toSorted(layerOrder), (layer) => `${layer.step} ${layerName(layer)}`).values()].map(firstDoubted);
   const troubled = [...groupBy(once.filter((row) => row.reason), (row) => `${row.status} ${row.reason}`).values()];
   troubled.sort((a, b) => (b[0].status === "failed") - (a[0].status === "failed") || b.length - a.length);
   const flags = FLAGGED.get(die)?.filter((row) => row.value !== null) ?? [];

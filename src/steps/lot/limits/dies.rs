@@ -30,7 +30,7 @@ row! {
         passed: Option<bool> = unitless(),
         /// Values beyond a spec limit.
         out_of_spec: usize = unitless(),
-        /// Rows under a spec that have no value.
+        /// Rows under a spec that have no value, or only a bound that does not settle it.
         failed: usize = unitless(),
         /// Specified parameters that other dies of its wafer have a row for, and it has not.
         missing: usize = unitless(),

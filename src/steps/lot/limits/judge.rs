@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use super::dies::{self, Findings};
 use super::options::Spec;
 use super::{FLAGGED, Limits, MAIN};
-use crate::device::{Polarity, Status, reasons};
+use crate::device::{Polarity, Reason, Status, reasons};
 use crate::stats::{
     Counting, Level, Observation, Parameter, PartAverage, Population, Samples, Summary, Tally,
     UNIT_BY_ROW, VarianceSplit,
@@ -13,18 +13,18 @@ use crate::stats::{
 use crate::steps::LotContext;
 use crate::steps::lot::choice::{convention, describe_keys};
 use crate::steps::lot::output::{
-    DieKey, OK, ParameterKey, PopulationKey, SpecKey, Writer, failed, suspect,
+    DieKey, ParameterKey, PopulationKey, SpecKey, Writer, failed, graded,
 };
-use crate::steps::lot::statistics;
+use crate::steps::lot::sample;
 use crate::tables::{row, unit, unitless};
 
 reasons! {
     /// The spec's `select` matches no row; the run's notes say what there is. This fails any gate.
     SPEC_MATCHES_NOTHING = "spec_matches_nothing";
     /// Under 20 values: Cpk and Ppk are rough, and there are no part-average limits. The yield is exact.
-    FEW_VALUES = "few_values";
+    FEW_VALUES = "few_values" on ["mean", "sigma", "cpk", "ppk", "pat_low", "pat_high", "outliers"];
     /// The middle half of the values are equal, so there are no part-average limits.
-    NO_SPREAD = "no_spread";
+    NO_SPREAD = "no_spread" on ["cpk", "ppk", "pat_low", "pat_high", "outliers"];
 }
 
 const MOST_GATE_MESSAGES: usize = 10;
@@ -46,12 +46,14 @@ row! {
         usl: Option<f64> = UNIT_BY_ROW,
         /// Rows judged.
         count: usize = unitless(),
-        /// Rows that are `suspect`.
+        /// Values that are doubted.
         suspect: usize = unitless(),
         /// Whether they count towards the mean, σ and part-average limits.
         suspect_counted: bool = unitless(),
-        /// Rows with no value.
+        /// Rows with no value, or with only a bound that does not settle the spec.
         failed: usize = unitless(),
+        /// Values that are known only to lie under a noise floor.
+        below_floor: usize = unitless(),
         /// Values below `lsl`.
         below: usize = unitless(),
         /// Values above `usl`.
@@ -89,7 +91,7 @@ row! {
         unit: String = unitless(),
         /// The value, signed as measured.
         value: f64 = UNIT_BY_ROW,
-        /// Whether its row is `suspect`.
+        /// Whether the value is doubted.
         suspect: bool = unitless(),
         /// How it fails its spec: `below`, `above` or `failed`; null if it does not.
         out_of_spec: Option<&'static str> = unitless(),
@@ -123,11 +125,16 @@ impl Bounds {
     }
 
     fn fault(&self, row: &Observation) -> Option<&'static str> {
-        match () {
-            () if !row.has_value() => Some("failed"),
-            () if self.low.is_some_and(|low| row.value < low) => Some("below"),
-            () if self.high.is_some_and(|high| row.value > high) => Some("above"),
+        let side = |value: f64| match () {
+            () if self.low.is_some_and(|low| value < low) => Some("below"),
+            () if self.high.is_some_and(|high| value > high) => Some("above"),
             () => None,
+        };
+        match row.bound {
+            _ if !row.has_value() => Some("failed"),
+            None => side(row.value),
+            Some(bound) if side(bound) == side(0.0) => side(bound),
+            Some(_) => Some("failed"),
         }
     }
 }
@@ -230,7 +237,8 @@ impl<'a> Judge<'a> {
             count: rows.len(),
             suspect: tally.suspect,
             suspect_counted: include_suspect,
-            failed: tally.failed,
+            failed: faults(Some("failed")),
+            below_floor: tally.below_floor,
             below: faults(Some("below")),
             above: faults(Some("above")),
             yield_pct: Some(100.0 * faults(None) as f64 / rows.len() as f64),
@@ -243,13 +251,20 @@ impl<'a> Judge<'a> {
             outliers: part_average
                 .map(|pat| rows.iter().filter_map(|row| pat.outlier(row, outlier_sigmas)).count()),
         };
-        let grade = match statistics::grade(tally, include_suspect) {
+        let rough = match part_average {
+            _ if summary.count < PartAverage::MIN_VALUES => Some(FEW_VALUES),
+            found => found.is_none().then_some(NO_SPREAD),
+        };
+        // The counts and the yield do not rest on where under its floor a value lies.
+        let floor =
+            sample::below_floor(&counted, &summary).and_then(|why| match why.touches_all() {
+                true => Some(why.on(&FEW_VALUES.named_columns().collect::<Vec<_>>())),
+                false => why.touches("pat_low").then_some(why),
+            });
+        let grade = match sample::grade(tally, include_suspect, Reason::all([floor, rough])) {
             // The yield stands, though nothing was counted towards the statistics.
-            (Status::Failed, Some(reason)) if tally.suspect > 0 => suspect(reason),
-            grade if grade != OK => grade,
-            _ if summary.count < PartAverage::MIN_VALUES => suspect(FEW_VALUES),
-            _ if part_average.is_none() => suspect(NO_SPREAD),
-            _ => OK,
+            (Status::Failed, reason) if tally.suspect > 0 => graded(reason),
+            grade => grade,
         };
         self.writer.add_graded(MAIN, row, grade)?;
         Ok(part_average)
@@ -298,8 +313,8 @@ impl<'a> Judge<'a> {
             });
             let found = &mut self.findings[row.die as usize];
             found.judged += usize::from(specified);
-            found.failed += usize::from(specified && !row.has_value());
-            found.out_of_spec += usize::from(out_of_spec.is_some() && row.has_value());
+            found.failed += usize::from(out_of_spec == Some("failed"));
+            found.out_of_spec += usize::from(out_of_spec.is_some_and(|how| how != "failed"));
             found.outliers += usize::from(outlier.is_some());
             if out_of_spec.is_some() || outlier.is_some() {
                 let flagged = FlaggedRow {

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::choice::{check_names, gather, gather_columns, new_samples, require_match};
 use super::output::{Writer, table};
-use super::statistics;
+use super::sample;
 use crate::device::Reason;
 use crate::stats::Parameter;
 use crate::steps::{LotContext, LotError, LotOutput, LotStep, Need, OptionError, Step};
@@ -19,7 +19,8 @@ use options::{Gate, Spec};
 
 /// Yield, Cpk and Ppk against spec limits, part-average outliers, and an optional gate.
 ///
-/// A device with no value fails its spec. A `suspect` value is judged as it stands.
+/// A device with no value fails its spec. A doubted value is judged as it stands, and one under a
+/// noise floor passes if anything from zero to the floor would.
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Limits {
@@ -52,7 +53,7 @@ const YIELD: usize = 3;
 impl Step for Limits {
     const NAME: &'static str = "limits";
     const NEEDS: &'static [Need] = super::OF;
-    const REASONS: &'static [&'static [Reason]] = &[judge::REASONS, statistics::REASONS];
+    const REASONS: &'static [&'static [Reason]] = &[judge::REASONS, sample::REASONS];
 
     fn tables() -> Vec<TableSpec> {
         let flagged = "Each value that fails its spec or is an outlier.";
