@@ -1,10 +1,9 @@
-//! The screening and the per-curve methods, on a noisy 145-point curve.
+//! The screening and the per-curve methods, as the pipeline runs them: on a screened curve,
+//! sharing its derivatives.
 
 use std::hint::black_box;
 
 use criterion::{BatchSize, Criterion};
-use rand::SeedableRng;
-use rand_distr::{Distribution, StandardNormal};
 
 use crate::device::{Bias, CurveHead, Device, DeviceKey, Polarity, Sweep, Wafer, WaferKey};
 use crate::extract::curve::constant_current::{DEFAULT_CURRENT, constant_current};
@@ -14,9 +13,9 @@ use crate::extract::curve::screen::Screener;
 use crate::extract::curve::{Workspace, lcdo, tangent, y_function};
 use crate::numeric::signal::vector::logarithms;
 use crate::numeric::signal::{Order, Stencil};
-use crate::numeric::special::softplus;
+use crate::sweeps::{W_UM, currents, gate_voltages};
 
-/// An EKV transistor's linear and saturated curves, with 0.1 % noise and a 10 pA floor.
+/// A linear and a saturated curve.
 fn measured_device() -> Device {
     let name = || "nmos".into();
     let key = DeviceKey {
@@ -25,22 +24,13 @@ fn measured_device() -> Device {
         family: name(),
         device: name(),
         polarity: Polarity::N,
-        w_um: 10.0,
+        w_um: W_UM,
         l_um: 1.0,
         temp_k: None,
     };
     let mut device = Device::new(key, 1.0);
-    let mut random = rand_pcg::Pcg64::seed_from_u64(1);
-    let mut normal = || -> f64 { StandardNormal.sample(&mut random) };
-    let vgs: Vec<f64> = (-24..=120).map(|step| 0.015 * f64::from(step)).collect();
     for vds in [0.05, 1.8] {
-        let current = |vgs: &f64| {
-            let [source, drain] =
-                [0.0, vds].map(|at| 0.067 * softplus((vgs - 0.45 - 1.3 * at) / 0.067));
-            let ids = 1.2e-3 * (source * source - drain * drain) / (1.0 + 0.3 * source);
-            ids * (1.0 + 1e-3 * normal()) + 1e-11 * normal()
-        };
-        let ids: Vec<f64> = vgs.iter().map(current).collect();
+        let (vgs, ids) = (gate_voltages(), currents(1.0, vds));
         let (bias, (reading, screening)) = (Bias { vds, ..Bias::default() }, Default::default());
         device.push(CurveHead { sweep: Sweep::IdVg, bias, reading, screening }, &vgs, &ids);
     }

@@ -2,8 +2,10 @@
 
 use waferfit_core::internal::{device, extract, numeric};
 
+mod api;
 mod curve;
 mod model;
+mod sweeps;
 
-criterion::criterion_group!(kernels, curve::benchmarks, model::benchmarks);
+criterion::criterion_group!(kernels, api::benchmarks, curve::benchmarks, model::benchmarks);
 criterion::criterion_main!(kernels);

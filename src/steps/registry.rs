@@ -97,8 +97,13 @@ impl Entry {
 
     /// The reasons that any step's rows can carry.
     pub fn common_reasons() -> Vec<Reason> {
-        [crate::extract::curve::screen::REASONS, crate::device::reading::REASONS, grade::REASONS]
-            .concat()
+        [
+            crate::extract::curve::screen::REASONS,
+            crate::device::reading::REASONS,
+            crate::device::grade::REASONS,
+            grade::REASONS,
+        ]
+        .concat()
     }
 }
 

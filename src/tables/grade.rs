@@ -1,6 +1,5 @@
 //! What a row's doubts come to in one table: its `status`, `reason` and `doubted`.
 
-use std::cmp::Reverse;
 use std::sync::Arc;
 
 use arrow_array::ArrayRef;
@@ -10,8 +9,6 @@ use super::{Column, Kind, TableSpec, unitless};
 use crate::device::{Reason, Status, reasons};
 
 reasons! {
-    /// The calculation gave no finite number.
-    NOT_FINITE = "not_finite";
     /// This die passed a check that the same structure fails on most dies of the wafer, and its
     /// values are like theirs. See their `reason`.
     MOST_DIES_DOUBTED = "most_dies_doubted";
@@ -55,24 +52,15 @@ pub fn narrowed(grade: Grade, values: &[&str]) -> Grade {
 /// The arrays for [`columns`].
 pub fn arrays(grades: &[Grade], spec: &TableSpec) -> [ArrayRef; 3] {
     let values = spec.value_names();
-    let touched = |doubt: Reason| values.iter().copied().filter(move |name| doubt.touches(name));
     let builder = |bytes| StringBuilder::with_capacity(grades.len(), bytes);
     let (mut statuses, mut reasons, mut doubted) =
         (builder(2 * grades.len()), builder(0), builder(0));
     for &(status, reason) in grades {
         statuses.append_value(status.name());
-        match reason.filter(|doubt| status == Status::Suspect && !doubt.touches_all()) {
-            Some(doubt) => {
-                let widest = doubt.parts().min_by_key(|&part| Reverse(touched(part).count()));
-                reasons.append_option(widest.map(Reason::code));
-                let names: Vec<&str> = touched(doubt).collect();
-                doubted.append_option((!names.is_empty()).then(|| names.join(",")));
-            }
-            None => {
-                reasons.append_option(reason.map(Reason::code));
-                doubted.append_null();
-            }
-        }
+        let doubt = reason.filter(|_| status == Status::Suspect);
+        let (widest, names) = doubt.and_then(|doubt| doubt.among(&values)).unzip();
+        reasons.append_option(widest.or(reason).map(Reason::code));
+        doubted.append_option(names.flatten().map(|names| names.join(",")));
     }
     [statuses, reasons, doubted].map(|mut texts| Arc::new(texts.finish()) as ArrayRef)
 }

@@ -8,9 +8,10 @@ use arrow_array::{
 use arrow_buffer::{BooleanBuffer, NullBuffer};
 use arrow_schema::ArrowError;
 
-use super::grade::{self, Grade, NOT_FINITE};
+use super::grade::{self, Grade};
 use super::siblings::share_doubts;
 use super::{Cells, Column, KeyColumns, Kind, Row, Scope, TableSpec};
+use crate::device::grade::NOT_FINITE;
 use crate::device::{Graded, Outcome, Reason, Status, Subject, Wafer};
 
 /// The rows of one table, in the order pushed, which must be the order of their keys.

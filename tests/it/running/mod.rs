@@ -3,6 +3,7 @@
 mod cache;
 mod commands;
 mod crashes;
+mod parity;
 mod results;
 mod shards;
 mod slurm;

@@ -4,6 +4,7 @@
 //! [`Polarity::mirror`] converts on the way in and on the way out.
 
 mod curve;
+pub mod grade;
 mod group;
 mod key;
 mod process;

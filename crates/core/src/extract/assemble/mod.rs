@@ -9,7 +9,7 @@ mod sweeps;
 mod temperature;
 
 pub use curves::{Assembler, Remarks};
-pub use levels::jitter;
+pub use levels::{is_voltage, jitter};
 pub use passes::{Choice, Direction, Retest};
 pub use rows::{Rows, Sweeps, equal_runs};
 pub use signs::driven_as;
