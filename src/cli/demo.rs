@@ -30,7 +30,13 @@ pub fn execute(Args { out }: Args) -> Result<Exit, Failure> {
             })?;
     }
     let outputs = Outputs { report: true, ..Outputs::default() };
-    let job = Job { pipeline: pipeline::parse(&text, &copy)?, out, outputs, use_cache: true };
+    let job = Job {
+        pipeline: pipeline::parse(&text, &copy)?,
+        batches: None,
+        out,
+        outputs,
+        use_cache: true,
+    };
     let exit = super::run::whole(&job)?;
     let (out, copy) = (job.out.display(), copy.display());
     say(&format!(

@@ -60,8 +60,8 @@ impl From<PipelineError> for Failure {
 impl From<RunError> for Failure {
     fn from(error: RunError) -> Self {
         match error {
-            RunError::Usage(message) => Self::usage(message),
-            RunError::Failed(message) => Self::failed(message),
+            RunError::Usage(_) => Self::usage(error),
+            RunError::Input(_) | RunError::Failed(_) | RunError::Cancelled => Self::failed(error),
         }
     }
 }

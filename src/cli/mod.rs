@@ -19,11 +19,14 @@ mod submit;
 mod summary;
 mod synth;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
 use exit::{Exit, Failure, Log};
+pub use progress::Bar;
+pub use summary::summary;
 
 /// Turns wafers of MOSFET measurements into device parameters.
 #[derive(Parser)]
@@ -68,22 +71,44 @@ enum Command {
 }
 
 /// Runs the `waferfit` command on this process's arguments.
+///
+/// Unlike the rest of the library, it takes the process over: it prints, sets up rayon's global
+/// pool, installs a panic hook and signal handlers, and exits on a signal. Call it from `main` alone.
 pub fn main() -> ExitCode {
-    let cli = Cli::parse();
-    cli.log.install();
+    silence_caught_panics();
+    ExitCode::from(command(Vec::new(), std::env::args_os().skip(1).collect()))
+}
+
+/// Installs a panic hook that passes over a decoder's panic on a corrupt file, which is reported as
+/// that file's error.
+pub fn silence_caught_panics() {
     let report = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |info| {
         if !crate::input::is_panic_caught() {
             report(info);
         }
     }));
-    let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| execute(cli)));
-    let outcome = outcome
-        .unwrap_or_else(|_| Err(Failure::failed("a bug in waferfit stopped it; please report it")));
-    ExitCode::from(outcome.unwrap_or_else(Failure::report) as u8)
 }
 
-fn execute(cli: Cli) -> Result<Exit, Failure> {
+/// Runs the command, and returns its exit status. `launcher` has the words with which a Slurm job
+/// starts it again, unless that is this process's executable.
+pub fn command(launcher: Vec<OsString>, args: Vec<OsString>) -> u8 {
+    let cli = match Cli::try_parse_from(["waferfit".into()].into_iter().chain(args)) {
+        Ok(cli) => cli,
+        Err(answer) => {
+            let _ = answer.print();
+            return if answer.use_stderr() { Exit::Usage } else { Exit::Done } as u8;
+        }
+    };
+    cli.log.install();
+    let outcome =
+        std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| execute(cli, &launcher)));
+    let outcome = outcome
+        .unwrap_or_else(|_| Err(Failure::failed("a bug in waferfit stopped it; please report it")));
+    outcome.unwrap_or_else(Failure::report) as u8
+}
+
+fn execute(cli: Cli, launcher: &[OsString]) -> Result<Exit, Failure> {
     let threads = cli.threads.map_or(0, usize::from);
     rayon::ThreadPoolBuilder::new().num_threads(threads).build_global().map_err(Failure::failed)?;
     match cli.command {
@@ -97,7 +122,7 @@ fn execute(cli: Cli) -> Result<Exit, Failure> {
         Command::Report(args) => report::execute(args),
         Command::Compare(args) => compare::execute(args),
         Command::Export(args) => export::execute(args),
-        Command::Submit(args) => submit::execute(args, cli.threads),
+        Command::Submit(args) => submit::execute(args, cli.threads, launcher),
         Command::Merge(args) => run::merge(args),
     }
 }

@@ -48,6 +48,7 @@ impl JobArgs {
     pub fn load(&self) -> Result<Job, Failure> {
         Ok(Job {
             pipeline: pipeline::load(&self.pipeline, self.input.as_deref())?,
+            batches: None,
             out: self.out.clone(),
             outputs: Outputs { format: self.format, report: self.report },
             use_cache: !self.no_cache,

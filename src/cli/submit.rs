@@ -1,6 +1,6 @@
 //! `waferfit submit`.
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::fs;
 
 use super::exit::{Log, answer, say};
@@ -38,7 +38,7 @@ pub struct Args {
     sbatch: Vec<String>,
 }
 
-pub fn execute(args: Args, threads: Option<u16>) -> Result<Exit, Failure> {
+pub fn execute(args: Args, threads: Option<u16>, launcher: &[OsString]) -> Result<Exit, Failure> {
     let job = args.job.load()?;
     let (pipeline, out) = (absolute(&args.job.pipeline), absolute(&job.out));
     let (input, threads) =
@@ -65,8 +65,14 @@ pub fn execute(args: Args, threads: Option<u16>) -> Result<Exit, Failure> {
         .into_iter()
         .filter_map(|(name, value)| Some(format!("--{name}={}", value.as_ref()?)));
     let sbatch_args = resources.chain(args.sbatch).collect();
-    let request =
-        Request { job: &job, shards: args.shards as usize, run_args, merge_args, sbatch_args };
+    let request = Request {
+        job: &job,
+        shards: args.shards as usize,
+        launcher,
+        run_args,
+        merge_args,
+        sbatch_args,
+    };
 
     if args.print {
         answer(&request.plan()?.shell()?);

@@ -17,7 +17,7 @@ mod table;
 
 use std::path::PathBuf;
 
-pub use catalog::{Catalog, Stamp};
+pub use catalog::{Catalog, Stamp, TABLE_IN_MEMORY};
 #[cfg(test)]
 pub use field::measurement_columns;
 pub use formats::{decode_text, is_panic_caught};

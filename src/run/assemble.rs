@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use super::folder::Folder;
 use super::stage::{Stage, StepFiles};
 use super::store::Store;
-use super::{Computed, Observer, RunError, fingerprint, publish};
+use super::{Computed, Observer, RunError, fingerprint, proceed, publish};
 use crate::device::DEFAULT_TEMP_K;
 use crate::pipeline::{Pipeline, PlannedStep, QUALITY};
 use crate::steps::{LotContext, LotError, LotInput, LotOutput, Work};
@@ -81,6 +81,7 @@ impl Assembly<'_> {
         let path = staged.join(MANIFEST_FILE);
         write_atomically(&path, |file| Ok(serde_json::to_writer_pretty(file, &manifest)?))
             .map_err(RunError::at("write", &path))?;
+        proceed()?;
         publish::publish(folder, &staged, &names)?;
         self.store.evict();
         Ok(manifest)
@@ -102,6 +103,7 @@ impl Assembly<'_> {
             |((step, print), effort)| {
                 let (mut files, mut matched) = (StepFiles::new(step, stage), false);
                 for (key, wafer) in &computed.wafers {
+                    proceed()?;
                     let result = self
                         .store
                         .result(&fingerprint::result(wafer, &print))
@@ -153,7 +155,9 @@ impl Assembly<'_> {
             };
             let mut output = LotFiles { files: StepFiles::new(step, stage), manifest };
             let clock = Instant::now();
-            work.run(&context, &mut output).map_err(|error| match error {
+            let outcome = work.run(&context, &mut output);
+            proceed()?;
+            outcome.map_err(|error| match error {
                 LotError::NoMatch(why) => RunError::Usage(format!("step `{}`: {why}", step.id)),
                 LotError::Failed(why) => RunError::Failed(format!("step `{}`: {why}", step.id)),
             })?;
@@ -171,6 +175,7 @@ struct LotFiles<'a> {
 
 impl LotOutput for LotFiles<'_> {
     fn write(&mut self, table: usize, batch: &RecordBatch) -> Result<(), String> {
+        proceed().map_err(|error| error.to_string())?;
         self.files.append(table, batch).map_err(|error| error.to_string())
     }
 

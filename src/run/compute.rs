@@ -10,9 +10,10 @@ use serde::{Deserialize, Serialize};
 
 use super::folder::Folder;
 use super::store::Store;
-use super::{Event, Inventory, Observer, RunError, Shard, fingerprint, wafer};
+use super::{Event, Inventory, Observer, RunError, Shard, fingerprint, proceed, wafer};
+use crate::cancel::is_cancelled;
 use crate::device::WaferKey;
-use crate::input::{Catalog, InputError, Stamp};
+use crate::input::{Catalog, InputError, Stamp, TABLE_IN_MEMORY};
 use crate::pipeline::{self, Pipeline};
 use crate::tables::{InputRecord, Unreadable};
 
@@ -64,11 +65,11 @@ impl Computed {
         if self.inventory.curves > 0 {
             return Ok(());
         }
-        let path = pipeline.input.path.clone().unwrap_or_default();
+        let path = pipeline.input.path.as_deref().unwrap_or(Path::new(TABLE_IN_MEMORY));
         let files = self.unreadable.iter().take(20).map(ToString::to_string);
         let details: String =
             files.chain(self.notes.iter().cloned()).map(|line| format!("\n  {line}")).collect();
-        Err(RunError::Failed(format!(
+        Err(RunError::Input(format!(
             "no measurements could be read from {}{details}",
             path.display()
         )))
@@ -95,8 +96,7 @@ pub fn survey(pipeline: &Pipeline, out: Option<&Path>) -> Result<Catalog, RunErr
             "the pipeline has no `input.path`; add one, or pass --input".into(),
         ));
     }
-    Catalog::survey(&pipeline.input, out.map(pipeline::absolute).as_deref())
-        .map_err(|error| RunError::Failed(error.to_string()))
+    Ok(Catalog::survey(&pipeline.input, out.map(pipeline::absolute).as_deref())?)
 }
 
 /// Calls `work` on each wafer, a few at a time, and sums what it gives. Stops at the first error.
@@ -114,7 +114,8 @@ fn each_wafer(
         while (thread.index() as u64) < lanes
             && let Some(&wafer) = wafers.get(next.fetch_add(1, Ordering::Relaxed))
         {
-            sum.add(work(wafer).inspect_err(|_| next.store(wafers.len(), Ordering::Relaxed))?);
+            let done = proceed().and_then(|()| work(wafer));
+            sum.add(done.inspect_err(|_| next.store(wafers.len(), Ordering::Relaxed))?);
         }
         Ok::<_, RunError>(sum)
     });
@@ -171,6 +172,7 @@ pub fn compute(
 
     let hashes = files
         .par_iter()
+        .filter(|_| pipeline.input.path.is_some() && !is_cancelled())
         .filter_map(|&file| Some((file, fingerprint::file(&catalog.files[file]).ok()?)));
     let hashes: BTreeMap<usize, InputRecord> = hashes.collect();
     let side_files = fingerprint::side_files(pipeline)?;
@@ -191,7 +193,8 @@ pub fn compute(
     let hashed = started.elapsed().as_secs_f64();
 
     let cached = |&wafer: &usize| Some((wafer, worker.cached(&catalog, wafer)?));
-    let cached: BTreeMap<usize, WaferRecord> = share.par_iter().filter_map(cached).collect();
+    let cached: BTreeMap<usize, WaferRecord> =
+        share.par_iter().filter(|_| !is_cancelled()).filter_map(cached).collect();
     let stale: Vec<usize> =
         share.iter().copied().filter(|wafer| !cached.contains_key(wafer)).collect();
     catalog
@@ -225,7 +228,8 @@ struct Worker<'a> {
     reader: String,
     /// The fingerprint of each step.
     steps: Vec<String>,
-    /// By index into the catalog's files. A file that could not be hashed is absent.
+    /// By index into the catalog's files. A file that could not be hashed is absent, and so is a
+    /// table in memory: its wafers are always read, and their results found by their content.
     hashes: BTreeMap<usize, InputRecord>,
     wafers_in_file: Vec<usize>,
 }
@@ -249,6 +253,7 @@ impl Worker<'_> {
 
     fn work(&self, catalog: &Catalog, index: usize) -> Result<Computed, RunError> {
         let (entry, loaded) = (&catalog.wafers[index], catalog.load(index));
+        proceed()?;
         let changed = changed_files(catalog, index);
         if !changed.is_empty() {
             return Ok(Computed { unreadable: changed, ..Computed::default() });

@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use crate::device::WaferKey;
 
-#[derive(Debug, Serialize)]
+#[derive(Clone, Copy, Debug, Serialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
 pub enum Event<'a> {
     Started {

@@ -1,5 +1,6 @@
 //! The keys under which results are stored: hashes of all that they depend on.
 
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
@@ -11,6 +12,7 @@ use xxhash_rust::xxh3::Xxh3;
 
 use super::RunError;
 use crate::device::{Device, Wafer, WaferKey};
+use crate::input::TABLE_IN_MEMORY;
 use crate::pipeline::Pipeline;
 use crate::tables::InputRecord;
 
@@ -30,6 +32,13 @@ pub fn file(path: &Path) -> io::Result<InputRecord> {
     }
     let blake3 = hasher.finalize().to_hex().to_string();
     Ok(InputRecord { path: path.display().to_string(), bytes: hasher.count(), blake3 })
+}
+
+/// Stands for a file's record. Its hash is that of the wafers' curves.
+pub fn table_in_memory(wafers: &[(WaferKey, String)]) -> InputRecord {
+    let sorted: BTreeSet<_> = wafers.iter().collect();
+    let blake3 = blake3::hash(json!(sorted).to_string().as_bytes()).to_hex().to_string();
+    InputRecord { path: TABLE_IN_MEMORY.to_owned(), bytes: 0, blake3 }
 }
 
 /// The files besides the measurements that decide what is read.
@@ -57,6 +66,7 @@ pub fn content(wafer: &Wafer) -> String {
         hasher.update(format!("{:?}", (&device.key, device.multiplier, &device.curves)).as_bytes());
         hasher.update(device.x.to_byte_slice());
         hasher.update(device.y.to_byte_slice());
+        hasher.update(device.ig.to_byte_slice());
         hasher.digest128().to_le_bytes()
     };
     let devices: Vec<[u8; 16]> = wafer.devices().par_iter().map(device).collect();

@@ -9,7 +9,7 @@ use super::{RunError, Shard, publish};
 /// Holds all that is not a result. It may be deleted whenever no run is going.
 pub const WORK_DIR: &str = ".waferfit";
 
-/// What a signal needs to know. The lock is held while results are swapped in.
+/// What the command's signal handler needs to know. The lock is held while results are swapped in.
 pub struct Progress {
     scratch: Option<PathBuf>,
     pub published: bool,
@@ -62,7 +62,7 @@ impl Folder {
         let scratch = out.join(WORK_DIR).join("scratch").join(name);
         let _ = fs::remove_dir_all(&scratch);
         fs::create_dir_all(&scratch).map_err(RunError::at("create", &scratch))?;
-        progress().scratch = Some(scratch.clone());
+        *progress() = Progress { scratch: Some(scratch.clone()), published: false };
         Ok(Self { out: out.to_owned(), scratch, _locks: locks })
     }
 

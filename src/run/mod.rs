@@ -20,6 +20,7 @@ use std::fmt::Display;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
+use arrow_array::RecordBatch;
 use serde::{Deserialize, Serialize};
 
 pub use compute::{Computed, inspect, survey};
@@ -28,6 +29,7 @@ pub use folder::abandon;
 pub use inventory::Inventory;
 pub use shard::{MAX_SHARDS, Shard};
 
+use crate::input::{Catalog, InputError};
 use crate::pipeline::Pipeline;
 use crate::tables::{Format, Manifest, TableError};
 use assemble::Assembly;
@@ -40,14 +42,30 @@ pub enum RunError {
     /// The call or the pipeline does not fit the data.
     #[error("{0}")]
     Usage(String),
+    /// No measurements could be read.
+    #[error("{0}")]
+    Input(String),
     #[error("{0}")]
     Failed(String),
+    #[error("cancelled; nothing was published")]
+    Cancelled,
 }
 
 impl RunError {
     /// For `map_err`: says what could not be done, and to which path.
     fn at<E: Display>(action: &str, path: &Path) -> impl FnOnce(E) -> Self {
         move |error| Self::Failed(format!("cannot {action} {}: {error}", path.display()))
+    }
+}
+
+/// Fails if the run has been cancelled. Work that ended before it is called may be incomplete.
+fn proceed() -> Result<(), RunError> {
+    if crate::cancel::is_cancelled() { Err(RunError::Cancelled) } else { Ok(()) }
+}
+
+impl From<InputError> for RunError {
+    fn from(error: InputError) -> Self {
+        Self::Input(error.to_string())
     }
 }
 
@@ -66,6 +84,8 @@ pub struct Outputs {
 
 pub struct Job {
     pub pipeline: Pipeline,
+    /// The measurement table, where it is in memory and the pipeline names no path.
+    pub batches: Option<Vec<RecordBatch>>,
     pub out: PathBuf,
     pub outputs: Outputs,
     pub use_cache: bool,
@@ -73,13 +93,20 @@ pub struct Job {
 
 pub fn run(job: &Job, observer: Observer) -> Result<Manifest, RunError> {
     let (started, pipeline, format) = (Instant::now(), &job.pipeline, job.outputs.format);
-    let catalog = compute::survey(pipeline, Some(&job.out))?;
+    let catalog = match &job.batches {
+        Some(batches) => Catalog::of_batches(&pipeline.input, batches.clone()).map_err(Into::into),
+        None => compute::survey(pipeline, Some(&job.out)),
+    };
+    let catalog = proceed().and(catalog)?;
     let folder = &Folder::claim(&job.out)?;
     publish::check_names(folder, pipeline, format)?;
     let place =
         if job.use_cache { folder::cache_dir(&job.out) } else { folder.scratch().join("store") };
     let store = &Store::open(folder, place, job.use_cache)?;
-    let computed = compute::compute(pipeline, catalog, Shard::WHOLE, folder, store, observer)?;
+    let mut computed = compute::compute(pipeline, catalog, Shard::WHOLE, folder, store, observer)?;
+    if job.batches.is_some() {
+        computed.inputs.push(fingerprint::table_in_memory(&computed.wafers));
+    }
     Assembly { pipeline, format, folder, store, started, observer }.publish(computed)
 }
 

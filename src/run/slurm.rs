@@ -1,6 +1,6 @@
 //! Sends a run's shards to Slurm as job arrays, and its merge as a job that waits for them.
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::fs;
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -19,6 +19,8 @@ const DEFAULT_ARRAY_SIZE: usize = 1001;
 pub struct Request<'a> {
     pub job: &'a Job,
     pub shards: usize,
+    /// The words that start `waferfit`; none for this process's executable.
+    pub launcher: &'a [OsString],
     /// The arguments of `waferfit run`, but for `--shard`, and those of `waferfit merge`.
     pub run_args: Vec<&'a OsStr>,
     pub merge_args: Vec<&'a OsStr>,
@@ -94,10 +96,17 @@ impl Request<'_> {
             |index| job.use_cache && Receipt::stands(job, &origin, Shard { index, of }, &store);
         let pending: Vec<usize> = (0..of).filter(|&index| !done(index)).collect();
 
-        let program =
-            std::env::current_exe().map_err(RunError::at("find", Path::new("waferfit")))?;
-        let command =
-            |args: &[&OsStr]| quoted([program.as_os_str()].into_iter().chain(args.iter().copied()));
+        let program = match self.launcher {
+            [] => vec![
+                std::env::current_exe()
+                    .map_err(RunError::at("find", Path::new("waferfit")))?
+                    .into(),
+            ],
+            words => words.to_vec(),
+        };
+        let command = |args: &[&OsStr]| {
+            quoted(program.iter().map(OsString::as_os_str).chain(args.iter().copied()))
+        };
         let (run, merge) = (command(&self.run_args)?, command(&self.merge_args)?);
         let logs = absolute(&job.out).join(WORK_DIR).join("slurm");
         let log_folder = log_folder(&logs)?;

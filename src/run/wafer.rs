@@ -4,8 +4,8 @@ use std::time::Instant;
 
 use rayon::prelude::*;
 
-use super::RunError;
 use super::store::StepResult;
+use super::{RunError, proceed};
 use crate::device::Wafer;
 use crate::pipeline::{Pipeline, PlannedStep};
 use crate::steps::curve::run_together;
@@ -25,6 +25,7 @@ pub fn run_steps(
     let mut seconds = vec![None; results.len()];
     let keys = KeyColumns::new(wafer);
     let conclude = |index: usize, rows: Vec<Rows>, spent: f64| {
+        proceed()?;
         let result = finish(&pipeline.steps[index], rows, &keys)?;
         save(index, &result)?;
         Ok::<_, RunError>((index, result, spent))
@@ -56,6 +57,7 @@ pub fn run_steps(
             });
         done = (ready.collect::<Vec<_>>().into_par_iter())
             .map(|(index, work, context)| {
+                proceed()?;
                 let started = Instant::now();
                 let rows = work.run(&context);
                 conclude(index, rows, started.elapsed().as_secs_f64())

@@ -123,6 +123,14 @@ impl Manifest {
     pub fn tables(&self) -> impl Iterator<Item = &TableRecord> {
         self.steps.iter().flat_map(|step| &step.tables)
     }
+
+    /// Whether two runs wrote the same tables, as they do when all that decides them is the same.
+    pub fn has_same_tables(&self, other: &Self) -> bool {
+        self.program_version == other.program_version
+            && self.unreadable == other.unreadable
+            && self.pipeline == other.pipeline
+            && self.inputs == other.inputs
+    }
 }
 
 impl std::fmt::Display for Unreadable {

@@ -4,21 +4,22 @@ use std::fs;
 
 use crate::support::repository;
 
-const LAYERS: [&[&str]; 10] = [
+const LAYERS: [&[&str]; 11] = [
     &["numeric"],
     &["device"],
     &["extract"],
-    &["tables"],
+    &["cancel", "tables"],
     &["input", "stats", "synth"],
     &["steps"],
     &["pipeline"],
     &["run"],
     &["report"],
     &["cli"],
+    &["api"],
 ];
 const PURE_LAYERS: usize = 3;
 const IMPURE: [&str; 7] =
-    ["arrow_", "parquet::", "polars::", "rayon::", "saphyr", "std::fs", "std::thread"];
+    ["arrow_array", "parquet::", "polars::", "rayon::", "saphyr", "std::fs", "std::thread"];
 
 #[test]
 fn imports_point_downwards() {

@@ -88,6 +88,7 @@ impl Catalog {
     fn scan(&self, file: usize, group: Option<usize>, sink: Sink) -> Result<(), String> {
         let path = &self.files[file];
         match group {
+            Some(group) if !self.batches.is_empty() => sink(self.batch(group)?),
             Some(group) => self.parquet(file)?.scan(group, sink),
             None => {
                 let scanned = self.sources[file].format.scan(path, &self.context(path)?, sink);
@@ -106,6 +107,7 @@ impl Catalog {
             (Place::Rows { group, rows }, Some(parquet)) => {
                 Ok(vec![chunk(parquet.read(*group, rows.clone())?)])
             }
+            (Place::Batch { group }, _) => Ok(vec![chunk(self.batch(*group)?)]),
             (Place::Whole, _) => {
                 let mut chunks = Vec::new();
                 self.scan(file, None, &mut |table| {

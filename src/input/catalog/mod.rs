@@ -1,5 +1,6 @@
 //! Which wafers the input holds, and how to load each.
 
+mod batches;
 mod listing;
 mod load;
 mod spill;
@@ -10,6 +11,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use arrow_array::RecordBatch;
 use rayon::prelude::*;
 
 use super::context::{Context, Rules};
@@ -17,6 +19,7 @@ use super::field::Field;
 use super::formats::{Format, ParquetFile};
 use super::{InputError, InputOptions, Refusal};
 use crate::device::{Wafer, WaferKey};
+pub use batches::TABLE_IN_MEMORY;
 use listing::Listing;
 use spill::{Block, Spill};
 pub use stamp::Stamp;
@@ -38,6 +41,8 @@ pub struct Catalog {
     /// One for each of `files`.
     sources: Vec<Source>,
     spill: Option<Spill>,
+    /// The table, where it is in memory.
+    batches: Vec<RecordBatch>,
 }
 
 pub struct WaferEntry {
@@ -89,6 +94,7 @@ impl Catalog {
             root: listing.root.clone(),
             sources: Vec::new(),
             spill: None,
+            batches: Vec::new(),
         };
         let foreign = catalog.take_files(&listing);
         if catalog.files.is_empty() && catalog.unreadable.is_empty() {

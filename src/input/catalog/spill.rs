@@ -1,6 +1,5 @@
 //! A scratch file that holds interleaved wafers' rows, sorted out into blocks of one wafer.
 
-use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 use std::path::Path;
@@ -10,7 +9,11 @@ use crate::device::WaferKey;
 use crate::input::table::{Cell, Table};
 
 /// It has no name, so nothing is left behind however the run ends.
-pub struct Spill(Mutex<File>);
+pub struct Spill(Mutex<Box<dyn Storage>>);
+
+trait Storage: Read + Write + Seek + Send {}
+
+impl<T: Read + Write + Seek + Send> Storage for T {}
 
 /// Some rows of one wafer, as bytes of the spill.
 #[derive(Clone, Debug)]
@@ -28,7 +31,11 @@ impl Block {
 impl Spill {
     pub fn new(folder: &Path) -> io::Result<Self> {
         std::fs::create_dir_all(folder)?;
-        Ok(Self(Mutex::new(tempfile::tempfile_in(folder)?)))
+        Ok(Self(Mutex::new(Box::new(tempfile::tempfile_in(folder)?))))
+    }
+
+    pub fn in_memory() -> Self {
+        Self(Mutex::new(Box::new(io::Cursor::new(Vec::new()))))
     }
 
     /// Writes a block for each of the table's wafers that `wanted` gives a number.

@@ -23,6 +23,8 @@ pub enum Place {
     Whole,
     /// Consecutive rows of a Parquet row group.
     Rows { group: usize, rows: Range<u32> },
+    /// A batch in memory that holds no other wafer.
+    Batch { group: usize },
     /// Among other wafers' rows, in this row group or, without one, in the file.
     Mixed { group: Option<usize> },
 }
@@ -85,6 +87,14 @@ pub fn survey(path: &Path, format: Format, context: &Context) -> Result<Surveyed
         surveyed.places = wafers.map(|(key, (_, rows))| (key, place.clone(), rows)).collect();
     }
     Ok(surveyed)
+}
+
+pub fn batch_places(table: &Table, group: usize) -> Result<Vec<(WaferKey, Place, u64)>, String> {
+    let mut census = Census::default();
+    census.count(table)?;
+    let is_alone = census.wafers.len() == 1;
+    let place = if is_alone { Place::Batch { group } } else { Place::Mixed { group: Some(group) } };
+    Ok(census.wafers.into_iter().map(|(key, (_, rows))| (key, place.clone(), rows)).collect())
 }
 
 fn places(file: &ParquetFile, group: usize) -> Result<Vec<(WaferKey, Place, u64)>, String> {

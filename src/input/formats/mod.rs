@@ -24,6 +24,7 @@ use std::path::Path;
 
 pub use self::parquet::ParquetFile;
 pub use devices::Devices;
+pub use ipc::{batch_table, slices};
 pub use text::decode_text;
 
 use sheet::Output;

@@ -7,6 +7,7 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::cancel::is_cancelled;
 use crate::device::{Curve, Families, Outcome, Process, Reason, Sweep, Wafer};
 use crate::extract::curve::Workspace;
 use crate::extract::curve::conventions::{judged, suits};
@@ -105,7 +106,7 @@ pub fn run_together(
         let mut results: Vec<_> =
             steps.iter().map(|(step, _)| (step.empty(), Duration::ZERO)).collect();
         let (mut selected, mut jobs) = (vec![Vec::new(); steps.len()], Vec::new());
-        for &device in devices {
+        for &device in devices.iter().take_while(|_| !is_cancelled()) {
             let process = families.of(&wafer.devices()[device].key.family);
             jobs.clear();
             for (index, (&(step, select), &selector)) in steps.iter().zip(&selectors).enumerate() {

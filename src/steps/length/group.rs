@@ -2,6 +2,7 @@
 
 use rayon::prelude::*;
 
+use crate::cancel::is_cancelled;
 use crate::device::{Curve, Group, Outcome, Reason, Subject, Sweep};
 pub use crate::extract::length::group::{
     NO_CURVE_AT_BIAS, NO_THRESHOLD, Preparation, Prepared, REASONS,
@@ -82,7 +83,7 @@ pub fn each<'a, T: Send>(
         let prepared = preparation.prepare(group, context.select.vbs.is_some(), threshold);
         (group.subject, prepared.and_then(|prepared| method(group, prepared)))
     };
-    groups.par_iter().map(work).collect()
+    groups.par_iter().filter(|_| !is_cancelled()).map(work).collect()
 }
 
 /// A group's main row, and its rows of a table with one or more for each device.

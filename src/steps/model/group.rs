@@ -2,6 +2,7 @@
 
 use rayon::prelude::*;
 
+use crate::cancel::is_cancelled;
 use crate::device::{Group, Outcome, Reason, Subject};
 use crate::extract::model::verdict::SUSPECT_INPUT;
 use crate::extract::model::{Map, Scored};
@@ -14,7 +15,8 @@ pub fn search<const D: usize, T: Scored + Send>(
     refinements: u32,
     fit: impl Fn([f64; D]) -> Option<T> + Sync,
 ) -> Map<D, T> {
-    Map::search(axes, refinements, |cells| cells.par_iter().map(|&cell| fit(cell)).collect())
+    let fit = |&cell: &[f64; D]| if is_cancelled() { None } else { fit(cell) };
+    Map::search(axes, refinements, |cells| cells.par_iter().map(fit).collect())
 }
 
 /// A design from the `ok` inputs; failing that, from the `suspect` ones too, with that doubt.
@@ -54,7 +56,7 @@ pub fn tables<R: Row, P: Row, const N: usize>(
         let mut details = Details { of_group: empty.clone(), of_curves: Vec::new() };
         (fit(group, &mut details), details)
     };
-    let answers: Vec<_> = groups.par_iter().map(fit).collect();
+    let answers: Vec<_> = groups.par_iter().filter(|_| !is_cancelled()).map(fit).collect();
     let (mut main, mut of_groups, mut of_curves) = (Rows::new::<R>(), empty, Vec::new());
     for (group, (outcome, details)) in groups.iter().zip(answers) {
         main.push(group.subject, outcome);

@@ -3,6 +3,7 @@
 mod cache;
 mod commands;
 mod crashes;
+mod library;
 mod parity;
 mod results;
 mod shards;
