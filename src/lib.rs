@@ -67,3 +67,7 @@ pub use {arrow_array, arrow_schema};
 pub mod internal {
     pub use crate::cli::{command, silence_caught_panics};
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/rust.md")]
+struct Manual;

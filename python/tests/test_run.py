@@ -2,6 +2,8 @@
 
 import json
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -84,6 +86,21 @@ def test_any_form_of_a_table_is_read(form, frame, reference):
     pipeline = {**SMALL, "families": {"default": {"tox_nm": 4}}}
     results = waferfit.run(pipeline, FORMS[form](frame))
     assert_same(results["vt"], pl.read_ipc(reference / "vt.arrow"))
+
+
+def test_pandas_is_read_without_pyarrow(lot, reference):
+    body = f"""
+import sys
+sys.modules["pyarrow"] = None
+import pandas, polars, waferfit
+points = polars.read_parquet({str(lot / "*.parquet")!r})
+table = pandas.DataFrame(points.to_dict(as_series=False)).set_index("wafer")
+table = table.astype(dict(device="category", die_x="Int32")).assign(remark=None)
+waferfit.run({SMALL!r}, table)["vt"].write_ipc("vt.arrow")
+"""
+    subprocess.run([sys.executable, "-c", body], check=True)
+    found, expected = (pl.read_ipc(folder / "vt.arrow") for folder in (Path(), reference))
+    assert_same(found.drop("mu_fe", "mu_fe_se"), expected.drop("mu_fe", "mu_fe_se"))
 
 
 def test_the_input_section_applies_to_a_frame(frame):

@@ -27,3 +27,8 @@ class ResultsError(Error):
 
 class UnreadableInputWarning(UserWarning):
     """The run is done, but some of its input could not be read. The command's exit status is 3."""
+
+
+# A traceback then shows the names that users catch.
+for _kind in (Error, *Error.__subclasses__(), UnreadableInputWarning):
+    _kind.__module__ = "waferfit"

@@ -6,22 +6,17 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import Any, Protocol, SupportsFloat, TypeAlias
+from typing import Any, SupportsFloat, TypeAlias
 
 from . import _native
-from ._errors import ArgumentError, InputError, PipelineError, UnreadableInputWarning
+from ._errors import ArgumentError, PipelineError, UnreadableInputWarning
+from ._frames import ArrowTable, as_stream
 from ._results import Results
 
 StrPath: TypeAlias = str | os.PathLike[str]
 
 # As many as the command's `--threads` allows.
 _MOST_THREADS = 1024
-
-
-class ArrowTable(Protocol):
-    """Any table that exports an Arrow C stream: polars, pandas, pyarrow, DuckDB and others."""
-
-    def __arrow_c_stream__(self, requested_schema: Any = None) -> object: ...
 
 
 def run(
@@ -65,7 +60,7 @@ def run(
     if isinstance(input, str | os.PathLike):
         job.read_path(input)
     elif input is not None:
-        job.read_stream(_as_stream(input))
+        job.read_stream(as_stream(input))
     # A notebook replaces `sys.stderr`, while the descriptor stays that of its server's terminal.
     bar = progress and sys.stderr is not None and sys.stderr.isatty()
     results = Results(job.execute(out, threads or 0, bar))
@@ -98,46 +93,3 @@ def _as_plain(value: Any) -> Any:
     if isinstance(value, SupportsFloat):
         return float(value)
     raise TypeError(f"a pipeline cannot hold {value!r}")
-
-
-def _as_stream(table: Any) -> object:
-    """The capsule of a table's Arrow C stream."""
-    polars, pandas = sys.modules.get("polars"), sys.modules.get("pandas")
-    if polars and isinstance(table, polars.LazyFrame):
-        table = table.collect()
-    if polars and isinstance(table, polars.DataFrame):
-        types = {name: _standard_type(dtype, polars) for name, dtype in table.schema.items()}
-        table = table.cast({name: new for name, new in types.items() if new != table.schema[name]})
-    if pandas and isinstance(table, pandas.DataFrame):
-        table = _with_mixed_columns_as_text(table, pandas)
-    if not hasattr(table, "__arrow_c_stream__"):
-        raise TypeError(
-            "`input` must be a path, or a polars, pandas or pyarrow table, "
-            f"not {type(table).__name__}"
-        )
-    try:
-        return table.__arrow_c_stream__()
-    except (TypeError, ValueError, NotImplementedError) as error:
-        raise InputError(f"the table cannot be read as Arrow: {error}") from error
-
-
-def _standard_type(dtype: Any, polars: Any) -> Any:
-    """Polars exports nulls and 128-bit integers in forms of its own. As text they lose nothing."""
-    if isinstance(dtype, polars.List):
-        return polars.List(_standard_type(dtype.inner, polars))
-    if isinstance(dtype, polars.Array):
-        return polars.Array(_standard_type(dtype.inner, polars), dtype.size)
-    if isinstance(dtype, polars.Struct):
-        return polars.Struct({name: _standard_type(inner, polars) for name, inner in dtype})
-    return polars.String if str(dtype) in ("Null", "Int128", "UInt128") else dtype
-
-
-def _with_mixed_columns_as_text(frame: Any, pandas: Any) -> Any:
-    """Arrow has no type for a column such as `[1, "2A"]`, which is then read as a CSV's would be."""
-    mixed = [
-        name
-        for name, column in frame.select_dtypes(include=[object], exclude=["string"]).items()
-        if pandas.api.types.infer_dtype(column).startswith("mixed")
-        and not column.map(pandas.api.types.is_list_like).any()
-    ]
-    return frame.astype(dict.fromkeys(mixed, "string")) if mixed else frame
