@@ -5,21 +5,22 @@ use serde::{Deserialize, Serialize};
 
 use super::cv_length::Overlaps;
 use crate::device::{Graded, Group, Grouping, Outcome, Reason, Status, Sweep, reasons};
-use crate::extract::length::agreement::{consensus, disagree, spread};
+use crate::extract::length::agreement::{agree, consensus, spread};
 use crate::extract::length::stability::tolerance_um;
 use crate::numeric::Estimate;
 use crate::steps::{Context, Need, Needed, Product, Step, WaferStep};
+use crate::tables::grade::is_trusted;
 use crate::tables::{Rows, Scope, TableSpec, row, unit, unitless};
 
 reasons! {
     /// Fewer than two of the steps have a value for this group.
     TOO_FEW_METHODS = "too_few_methods";
     /// The methods' ΔL differ by more than the tolerance, as they do on halo-implanted devices.
-    DELTA_L_DISAGREES = "delta_l_disagrees";
+    DELTA_L_DISAGREES = "delta_l_disagrees" on ["delta_l_um", "rsd_ohm_um"], systematic;
     /// The methods' Rsd differ by more than the tolerance.
-    RSD_DISAGREES = "rsd_disagrees";
-    /// The methods agree, but most of them are `suspect` themselves.
-    SUSPECT_METHODS = "suspect_methods";
+    RSD_DISAGREES = "rsd_disagrees" on ["rsd_ohm_um"], systematic;
+    /// The methods agree, but half or more of them doubt the value themselves.
+    SUSPECT_METHODS = "suspect_methods", systematic;
 }
 
 /// Sets several steps' ΔL and Rsd side by side for each length group, and flags disagreement.
@@ -73,6 +74,16 @@ row! {
         step_status: &'static str = unitless(),
         /// The reason in its row.
         step_reason: Option<String> = unitless(),
+        /// The columns that it doubts, if not all.
+        step_doubted: Option<String> = unitless(),
+    }
+}
+
+impl MethodRow {
+    fn trusts(&self, column: &str) -> bool {
+        let status = Status::parse(self.step_status).unwrap_or(Status::Failed);
+        let given = if column == "delta_l_um" { self.delta_l_um } else { self.rsd_ohm_um };
+        given.is_some() && is_trusted(status, self.step_doubted.as_deref(), column)
     }
 }
 
@@ -127,15 +138,15 @@ fn answer<'a>(
     overlaps: &Option<Overlaps<'a>>,
     group: &Group<'a>,
 ) -> Option<MethodRow> {
-    let (delta_l_um, rsd_ohm_um, status, reason) = match overlaps {
-        Some(overlaps) => (Some(overlaps.delta_l_um(group.key)?), None, Status::Ok, None),
+    let (delta_l_um, rsd_ohm_um, status, [reason, doubted]) = match overlaps {
+        Some(overlaps) => (Some(overlaps.delta_l_um(group.key)?), None, Status::Ok, [None; 2]),
         None => {
             let row = need.main().about(group.subject).next()?;
             (
                 row.estimate("delta_l_um"),
                 row.estimate("rsd_ohm_um"),
                 row.status(),
-                row.text("reason"),
+                ["reason", "doubted"].map(|name| row.text(name)),
             )
         }
     };
@@ -146,6 +157,7 @@ fn answer<'a>(
         rsd_ohm_um,
         step_status: status.name(),
         step_reason: reason.map(str::to_owned),
+        step_doubted: doubted.map(str::to_owned),
     })
 }
 
@@ -157,10 +169,14 @@ impl LengthAgreement {
             return Err(TOO_FEW_METHODS);
         }
         let rsd = consensus(&resistances);
-        let lengths_differ = disagree(&lengths, tolerance_um(self.tolerance_um, shortest_um));
+        let lengths_differ = !agree(&lengths, tolerance_um(self.tolerance_um, shortest_um));
         let resistances_differ =
-            disagree(&resistances, 0.01 * self.rsd_tolerance_pct * rsd.value.abs());
-        let trusted = answers.iter().filter(|row| row.step_status == Status::Ok.name()).count();
+            !agree(&resistances, 0.01 * self.rsd_tolerance_pct * rsd.value.abs());
+        let mut mostly_doubted = Vec::new();
+        for (column, given) in [("delta_l_um", lengths.len()), ("rsd_ohm_um", resistances.len())] {
+            let trusted = answers.iter().filter(|row| row.trusts(column)).count();
+            mostly_doubted.extend((given > 0 && 2 * trusted <= given).then_some(column));
+        }
         let described = answers.iter().filter_map(|row| {
             let rsd = row.rsd_ohm_um.map(|rsd| format!(", {:.0}", rsd.value)).unwrap_or_default();
             Some(format!("{}: {:.4}{rsd}", row.step, row.delta_l_um?.value))
@@ -177,6 +193,6 @@ impl LengthAgreement {
         Ok(Graded::ok(row)
             .doubt_if(lengths_differ, DELTA_L_DISAGREES)
             .doubt_if(resistances_differ, RSD_DISAGREES)
-            .doubt_if(2 * trusted <= lengths.len(), SUSPECT_METHODS))
+            .doubted((!mostly_doubted.is_empty()).then(|| SUSPECT_METHODS.on(&mostly_doubted))))
     }
 }

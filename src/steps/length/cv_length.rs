@@ -6,9 +6,9 @@ use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::device::{Curve, DeviceKey, EPSILON_OXIDE, Member, Outcome, Reason, Status, Sweep};
-use crate::extract::length::agreement;
+use crate::device::{Curve, DeviceKey, EPSILON_OXIDE, Member, Outcome, Reason, Sweep};
 use crate::extract::length::capacitance::{self, AREA_MISMATCH, Levels};
+use crate::extract::length::{agreement, check};
 use crate::numeric::Estimate;
 use crate::steps::{Context, Product, Step, WaferStep};
 use crate::tables::{Rows, Scope, TableSpec, TableView, row, signed, unit};
@@ -39,7 +39,7 @@ row! {
 impl Step for CvLength {
     const NAME: &'static str = "cv_length";
     const PROVIDES: &'static [Product] = &[Product::CvLength];
-    const REASONS: &'static [&'static [Reason]] = &[capacitance::REASONS];
+    const REASONS: &'static [&'static [Reason]] = &[capacitance::REASONS, check::REASONS];
 
     fn tables() -> Vec<TableSpec> {
         vec![TableSpec::main::<DeviceRow>(Scope::Device)]
@@ -87,18 +87,24 @@ fn family_on_die(key: &DeviceKey) -> FamilyOnDie<'_> {
     (key.die_x, key.die_y, &key.family)
 }
 
-/// The `ok` values of ΔL in a `cv_length` table, for the steps that need it.
+/// The trusted values of ΔL in a `cv_length` table, for the steps that need it.
 pub struct Overlaps<'a>(BTreeMap<FamilyOnDie<'a>, Vec<(&'a DeviceKey, Estimate)>>);
 
 impl<'a> Overlaps<'a> {
     pub fn new(table: TableView<'a>) -> Self {
         let mut found: BTreeMap<_, Vec<_>> = BTreeMap::new();
-        for row in table.rows().filter(|row| row.status() == Status::Ok) {
+        for row in table.rows().filter(|row| row.trusts("delta_l_um")) {
             let key = row.curve().key;
             let delta_l_um = row.estimate("delta_l_um").map(|delta_l_um| (key, delta_l_um));
             found.entry(family_on_die(key)).or_default().extend(delta_l_um);
         }
         Self(found)
+    }
+
+    /// A device's own ΔL, which holds its own error of length, or else its group's.
+    pub fn of_device(&self, device: &'a DeviceKey) -> Option<Estimate> {
+        let own = self.0.get(&family_on_die(device))?.iter().find(|(key, _)| *key == device);
+        own.map(|(_, delta_l_um)| *delta_l_um).or_else(|| self.delta_l_um(device))
     }
 
     /// ΔL of a length group. C-V structures are often wider, so any width serves where its own is absent.

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::group::{self, Based, Preparation};
 use crate::device::{Graded, Grouping, Reason, reasons};
+use crate::extract::length::check;
 use crate::extract::length::inverse_overdrive::{self, WidthOffset};
 use crate::extract::length::resistances::{
     NO_TREND, OVERDRIVE_NOT_REACHED, TOO_FEW_LENGTHS, VDS_TOO_HIGH,
@@ -54,6 +55,7 @@ impl Step for DeltaW {
     const REASONS: &'static [&'static [Reason]] = &[
         REASONS,
         group::REASONS,
+        check::REASONS,
         &[VDS_TOO_HIGH, OVERDRIVE_NOT_REACHED, NO_TREND],
         &[UNPHYSICAL_OFFSET, DEPENDS_ON_SIZES, LINES_DO_NOT_MEET, IMPRECISE, TWO_OVERDRIVES],
     ];

@@ -78,9 +78,10 @@ pub fn each<'a, T: Send>(
         let rows = thresholds.main().about_device(curve.subject).map(|row| (row.curve().bias, row));
         nearest_threshold(curve, rows, |row| Some((thresholds.threshold(&row)?, row.trusts("vt"))))
     };
+    let uses = context.need("vt").map_or("", |thresholds| thresholds.uses);
     let groups = context.groups(preparation.by, |curve| curve.sweep == Sweep::IdVg);
     let work = |group: &Group<'a>| {
-        let prepared = preparation.prepare(group, context.select.vbs.is_some(), threshold);
+        let prepared = preparation.prepare(group, context.select.vbs.is_some(), uses, threshold);
         (group.subject, prepared.and_then(|prepared| method(group, prepared)))
     };
     groups.par_iter().filter(|_| !is_cancelled()).map(work).collect()
@@ -117,7 +118,8 @@ pub fn check_overdrive(overdrive: &Option<Grid>, fewest: usize) -> Vec<OptionErr
 row! {
     /// What a step that provides `Product::Resistance` starts with.
     pub struct Parasitics {
-        /// Drawn less effective length.
+        /// Drawn less effective length. Mobility that falls at short L reads exactly as a lower ΔL,
+        /// and no I-V check can see it; `cv_length` can.
         delta_l_um: Estimate = unit("um"),
         /// Source plus drain resistance, times the drawn width.
         rsd_ohm_um: Estimate = unit("ohm*um"),

@@ -6,11 +6,13 @@ use serde::{Deserialize, Serialize};
 use super::cv_length::Overlaps;
 use super::group::{self, Based, Preparation};
 use crate::device::{Reason, reasons};
+use crate::extract::length::check;
 use crate::extract::length::locus::{self, COEFFICIENTS, FEWEST_OVERDRIVES, Form, Settings};
 use crate::extract::length::resistances;
 use crate::extract::length::stability::{
-    DEPENDS_ON_SIZES, IMPRECISE, THRESHOLD_BIAS, UNPHYSICAL_OFFSET, UNPHYSICAL_RSD,
+    DEPENDS_ON_SIZES, IMPRECISE, UNPHYSICAL_OFFSET, UNPHYSICAL_RSD,
 };
+use crate::extract::length::uncertainty::THRESHOLD_BIAS;
 use crate::numeric::Estimate;
 use crate::steps::{Context, Grid, Need, OptionError, Product, Step, WaferStep};
 use crate::tables::{Rows, Scope, TableSpec, row, signed, unit, unitless};
@@ -172,6 +174,7 @@ impl Step for Locus {
     const REASONS: &'static [&'static [Reason]] = &[
         REASONS,
         group::REASONS,
+        check::REASONS,
         resistances::REASONS,
         locus::REASONS,
         &[UNPHYSICAL_RSD, UNPHYSICAL_OFFSET, DEPENDS_ON_SIZES, IMPRECISE],

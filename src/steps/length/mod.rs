@@ -9,6 +9,8 @@ mod rm_vs_l;
 mod rm_vs_overdrive;
 mod shift_and_ratio;
 
+pub use cv_length::Overlaps;
+
 use super::Entry;
 
 pub fn entries() -> Vec<Entry> {

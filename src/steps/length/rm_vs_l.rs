@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::group::{self, Based, Parasitics, Prepared};
 use crate::device::{Graded, Outcome, Reason, Subject};
+use crate::extract::length::check;
 use crate::extract::length::crossing;
 use crate::extract::length::parasitics::{self, Method};
 use crate::extract::length::{resistances, stability};
@@ -52,7 +53,7 @@ impl Step for RmVsL {
     const NEEDS: &'static [Need] = &[Need::VT];
     const PROVIDES: &'static [Product] = &[Product::Resistance];
     const REASONS: &'static [&'static [Reason]] =
-        &[group::REASONS, resistances::REASONS, stability::REASONS];
+        &[group::REASONS, resistances::REASONS, stability::REASONS, check::REASONS];
 
     fn tables() -> Vec<TableSpec> {
         let (lines, points) =

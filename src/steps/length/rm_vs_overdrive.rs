@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::group::{self, Based};
 use crate::device::{Graded, Reason};
+use crate::extract::length::check;
 use crate::extract::length::inverse_overdrive;
 use crate::extract::length::parasitics::{self, Method};
 use crate::extract::length::{resistances, stability};
@@ -25,7 +26,8 @@ pub struct RmVsOverdrive {
 
 row! {
     struct GroupRow {
-        /// Drawn less effective length.
+        /// Drawn less effective length. Mobility that falls at short L reads exactly as a lower ΔL,
+        /// and no I-V check can see it; `cv_length` can.
         delta_l_um: Estimate = unit("um"),
         /// Source plus drain resistance, times the drawn width.
         rsd_ohm_um: Estimate = unit("ohm*um"),
@@ -51,8 +53,13 @@ impl Step for RmVsOverdrive {
     const NAME: &'static str = "rm_vs_overdrive";
     const NEEDS: &'static [Need] = &[Need::VT];
     const PROVIDES: &'static [Product] = &[Product::Resistance];
-    const REASONS: &'static [&'static [Reason]] =
-        &[group::REASONS, resistances::REASONS, stability::REASONS, inverse_overdrive::REASONS];
+    const REASONS: &'static [&'static [Reason]] = &[
+        group::REASONS,
+        resistances::REASONS,
+        stability::REASONS,
+        check::REASONS,
+        inverse_overdrive::REASONS,
+    ];
 
     fn tables() -> Vec<TableSpec> {
         vec![

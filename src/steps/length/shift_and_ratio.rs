@@ -5,11 +5,13 @@ use serde::{Deserialize, Serialize};
 
 use super::group::{self, Based, NO_CURVE_AT_BIAS, NO_THRESHOLD, Parasitics};
 use crate::device::{Outcome, Reason};
+use crate::extract::length::check;
 use crate::extract::length::parasitics::{self, Method};
 use crate::extract::length::resistances;
 use crate::extract::length::shift_and_ratio::{self, Pair};
 use crate::extract::length::stability::{
-    DEPENDS_ON_SIZES, IMPRECISE, RSD_TAKEN_FOR_LENGTH, UNPHYSICAL_OFFSET, UNPHYSICAL_RSD,
+    DEPENDS_ON_SIZES, IMPRECISE, LINES_DO_NOT_MEET, LONGER_THAN_DRAWN, RSD_TAKEN_FOR_LENGTH,
+    UNPHYSICAL_OFFSET, UNPHYSICAL_RSD,
 };
 use crate::numeric::Estimate;
 use crate::steps::{Context, Grid, OptionError, Product, Step, WaferStep};
@@ -53,6 +55,8 @@ impl Step for ShiftAndRatio {
     const REASONS: &'static [&'static [Reason]] = &[
         shift_and_ratio::REASONS,
         resistances::REASONS,
+        check::REASONS,
+        &[LINES_DO_NOT_MEET, LONGER_THAN_DRAWN],
         &[NO_CURVE_AT_BIAS, NO_THRESHOLD],
         &[UNPHYSICAL_RSD, UNPHYSICAL_OFFSET, DEPENDS_ON_SIZES, IMPRECISE, RSD_TAKEN_FOR_LENGTH],
     ];

@@ -4,8 +4,10 @@ mod capacitance;
 mod examples;
 mod groups;
 mod locus;
+mod processes;
 mod silicon;
 mod synth;
+mod verdicts;
 
 use crate::support::{Point, Record, Scratch, Table, write_points};
 

@@ -1,5 +1,9 @@
 //! `waferfit compare`.
 
+use std::fs::File;
+
+use arrow_ipc::reader::FileReader;
+use arrow_ipc::writer::FileWriter;
 use serde_json::{Value, json};
 
 use super::{Transistor, measured, pipeline, ramp};
@@ -83,6 +87,41 @@ fn missing_tables_and_columns_are_differences() {
         .compare(&[])
         .with_status(4)
         .saying(&["table only in A: it.wide", "column only in B: vt `gm_max`"]);
+}
+
+/// Makes a result folder look as if written before `table` had `column`.
+fn drop_column(scratch: &Scratch, table: &str, column: &str) {
+    let path = scratch.path(format!("out/{table}.arrow"));
+    let reader = FileReader::try_new(File::open(&path).unwrap(), None).unwrap();
+    let mut batches: Vec<_> = reader.map(Result::unwrap).collect();
+    for batch in &mut batches {
+        batch.remove_column(batch.schema().index_of(column).unwrap());
+    }
+    let mut writer =
+        FileWriter::try_new(File::create(path).unwrap(), &batches[0].schema()).unwrap();
+    batches.iter().for_each(|batch| writer.write(batch).unwrap());
+    writer.finish().unwrap();
+}
+
+#[test]
+fn what_the_newer_run_adds_is_noted_and_what_it_loses_fails() {
+    let steps = |parameters| {
+        let with = format!("with: {{parameters: [{parameters}]}}");
+        pipeline("statistics", &with).replace("constant_current", "max_gm")
+    };
+    let newer = steps("vt, gm_max") + "  more: {uses: constant_current}";
+    let runs = Runs::of([&steps("vt"), &newer], |_| {});
+    drop_column(&runs.0, "vt", "gm_max");
+    drop_column(&runs.0, "vt", "doubted");
+    runs.compare(&[]).with_status(0).saying(&[
+        "No differences",
+        "note: table only in B: more",
+        "note: column only in B: vt `doubted`",
+        "note: row only in B: it `gm_max`",
+    ]);
+    let older = runs.0.path("out");
+    let lost = runs.1.waferfit(&["compare", "out", older.to_str().unwrap(), "--limit", "999"]);
+    lost.with_status(4).saying(&["table only in A: more", "column only in A: vt `gm_max`"]);
 }
 
 #[test]

@@ -6,6 +6,7 @@ mod limits;
 mod mismatch;
 mod planted;
 mod report;
+mod samples;
 mod statistics;
 mod stored;
 

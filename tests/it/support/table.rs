@@ -39,6 +39,14 @@ impl Record {
         (self.text("status"), self.text("reason"))
     }
 
+    /// Whether the row is `ok`, or its doubts touch only other columns.
+    pub fn trusts(&self, column: &str) -> bool {
+        match (self.text("status"), self.text("doubted")) {
+            (status, "") => status == "ok",
+            (_, doubted) => !doubted.split(',').any(|name| name == column),
+        }
+    }
+
     /// Whether each column holds its value; numbers are compared as numbers.
     pub fn has(&self, conditions: &[(&str, &str)]) -> bool {
         conditions.iter().all(|&(name, value)| {

@@ -131,7 +131,7 @@ impl LengthOptions {
         let mut curves = group.members.iter().flat_map(|member| &member.curves);
         let any_vbs = !curves.any(|curve| same_bias(curve.bias.vbs, 0.0));
         let preparation = self.method.inner().preparation(self.overdrive.clone());
-        let prepared = preparation.prepare(group, any_vbs, threshold)?;
+        let prepared = preparation.prepare(group, any_vbs, method.method.name(), threshold)?;
 
         let result = |found| ChannelLength::new(found, &prepared);
         let found = match self.method {
@@ -157,7 +157,7 @@ impl LengthOptions {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct ChannelLength {
-    /// Drawn less effective length.
+    /// Drawn less effective length. Mobility that falls at short L reads exactly as a lower ΔL.
     pub delta_l_um: Option<Estimate>,
     /// Source plus drain resistance, times the drawn width.
     pub rsd_ohm_um: Option<Estimate>,

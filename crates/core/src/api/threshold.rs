@@ -128,7 +128,7 @@ pub enum Correction {
 #[derive(Clone, Debug, Default, PartialEq)]
 #[must_use]
 pub struct ThresholdOptions {
-    method: ThresholdMethod,
+    pub(super) method: ThresholdMethod,
     half_vds: Option<bool>,
     current: Option<f64>,
     charge: Option<f64>,

@@ -3,6 +3,7 @@
 use super::degradation::{NO_FIT, NO_SINGLE_THETA, NO_STRONG_INVERSION};
 use super::regime::Regime;
 use crate::device::{Curve, Graded, Outcome, reasons};
+use crate::extract::length::check::Check;
 use crate::extract::length::inverse_overdrive::NEGATIVE_THETA;
 use crate::numeric::Estimate;
 use crate::numeric::regression::Line;
@@ -12,12 +13,14 @@ reasons! {
     NO_THRESHOLD = "no_threshold";
     /// The `rsd` step has no result for this device's die, family and width.
     NO_RESISTANCE = "no_resistance";
-    /// The threshold or the series resistance that this rests on is suspect.
+    /// The `cv` step has no trusted length for this device's die and family.
+    NO_CV_LENGTH = "no_cv_length";
+    /// A value that this rests on is doubted: the threshold, ΔL (which touches `mu0` alone) or Rsd (`theta0` alone).
     SUSPECT_INPUT = "suspect_input";
     /// The `vt` step does not find where the charge extrapolates to zero, and 50 mV moves μ0 by up to a fifth. Use `lcdo`, `y_function` or `max_gm`.
     UNSUITABLE_THRESHOLD = "unsuitable_threshold";
     /// Series resistance or ΔL makes up most of what was measured, so that their errors decide the result.
-    CHANNEL_TOO_SHORT = "channel_too_short";
+    CHANNEL_TOO_SHORT = "channel_too_short", systematic;
 }
 
 /// Below this overdrive, in units of φt, the channel's charge is not Cox·V.
@@ -105,13 +108,13 @@ pub fn mobility(curve: &Curve, channel: Channel) -> Outcome<Mobility> {
 
     let relative = fitted.iter().map(|point| (point.gain.se / point.gain.value).powi(2));
     let noise = (relative.sum::<f64>() / fitted.len() as f64).sqrt();
-    let misfit = scatter.sqrt() / line.mean_y > LARGEST_MISFIT + 2.0 * noise;
+    let fits = Check::misfit(scatter.sqrt() / line.mean_y, noise, fitted.len(), LARGEST_MISFIT);
     let channel_ohms = length / (curve.key.w_um * top * line.at(top).recip());
     let swamped = rsd.value > 2.0 * channel_ohms || delta_l_um.value.abs() > length;
     let (gain0, theta0) =
         (Estimate::new(gain0, variances[0].sqrt()), Estimate::new(theta0, variances[1].sqrt()));
     Ok(Graded::ok(Mobility { gain0, theta0, points })
         .doubt_if(swamped, CHANNEL_TOO_SHORT)
-        .doubt_if(misfit, NO_SINGLE_THETA)
-        .doubt_if(theta0.value + 2.0 * theta0.se < -0.01, NEGATIVE_THETA))
+        .checked(&[(fits, NO_SINGLE_THETA.on(&[]))])
+        .doubt_if(theta0.value < -0.01, NEGATIVE_THETA))
 }

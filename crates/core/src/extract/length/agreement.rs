@@ -18,14 +18,10 @@ pub fn spread(estimates: &[Estimate]) -> f64 {
     values.clone().fold(f64::NEG_INFINITY, f64::max) - values.fold(f64::INFINITY, f64::min)
 }
 
-/// Whether any two differ by more than `tolerance`.
+/// Holds every two within `tolerance` of each other.
 ///
-/// Standard errors excuse at most as much again: a method that is unsure because its assumptions
-/// fail must not thereby agree with all others.
-pub fn disagree(estimates: &[Estimate], tolerance: f64) -> bool {
-    let apart = |a: &Estimate, b: &Estimate| {
-        let excused = (2.0 * a.se.hypot(b.se)).max(0.0).min(tolerance);
-        a.value - b.value > tolerance + excused
-    };
-    estimates.iter().any(|a| estimates.iter().any(|b| apart(a, b)))
+/// Standard errors excuse nothing: a method that is unsure because its assumptions fail must not
+/// thereby agree with all others.
+pub fn agree(estimates: &[Estimate], tolerance: f64) -> bool {
+    estimates.len() < 2 || spread(estimates) <= tolerance
 }

@@ -1,5 +1,6 @@
 //! The metallurgical length from gate-to-channel capacitance: L·(1 − C_accumulation/C_inversion).
 
+use super::check::Check;
 use crate::device::{Graded, Outcome, Screening, reasons};
 use crate::numeric::Estimate;
 use crate::numeric::regression::{Line, median};
@@ -8,11 +9,11 @@ reasons! {
     /// The capacitance does not rise from a positive level as the channel turns on. Check the open
     /// correction, and that the bulk is not connected to the meter.
     NO_CAPACITANCE_STEP = "no_capacitance_step";
-    /// The capacitance has not levelled off at one end. Sweep from accumulation to strong inversion.
-    NO_CAPACITANCE_PLATEAU = "no_capacitance_plateau";
+    /// The capacitance has not levelled off at one end, which doubts what is read there. Sweep from accumulation to strong inversion.
+    NO_CAPACITANCE_PLATEAU = "no_capacitance_plateau", systematic;
     /// The capacitance in inversion does not fit W·L·Cox or, without `tox_nm`, the family's other
     /// structures. The stated size or `multiplier` is probably wrong.
-    AREA_MISMATCH = "area_mismatch";
+    AREA_MISMATCH = "area_mismatch", systematic;
 }
 
 /// Quantum and depletion effects lower C_inversion by up to a quarter, and fringes raise it.
@@ -59,13 +60,16 @@ pub fn levels(vgs: &[f64], cgc: &[f64], screening: &Screening) -> Outcome<Levels
     // The overlaps deplete with the gate, so their value depends on where the sweep starts.
     accumulation.se = accumulation.se.hypot(0.25 * first.slope);
 
-    let steeper = |line: &Line, per_volt: f64| {
-        let slope = line.slope_estimate(variance(line));
-        slope.value.abs() > per_volt * step + 3.0 * slope.se
+    let flat = |line: &Line, per_volt: f64| {
+        Check::within(line.slope_estimate(variance(line)), per_volt * step)
     };
     let halfway = cgc.iter().position(|&c| c > accumulation.value + 0.5 * step).unwrap_or(0);
-    let unsettled = steeper(&first, 0.3) || steeper(&last, 0.15) || vgs[halfway] - vgs[0] < 0.5;
-    Ok(Graded::ok(Levels { accumulation, inversion }).doubt_if(unsettled, NO_CAPACITANCE_PLATEAU))
+    let starts_flat = if vgs[halfway] - vgs[0] < 0.5 { Check::Failed } else { flat(&first, 0.3) };
+    let at_start = NO_CAPACITANCE_PLATEAU.on(&["l_met_um", "delta_l_um", "c_overlap"]);
+    let at_end =
+        NO_CAPACITANCE_PLATEAU.on(&["l_met_um", "delta_l_um", "c_inversion", "tox_implied_nm"]);
+    Ok(Graded::ok(Levels { accumulation, inversion })
+        .checked(&[(starts_flat, at_start), (flat(&last, 0.15), at_end)]))
 }
 
 /// Whether a structure's C_inversion per drawn area contradicts `cox` or, without that, the

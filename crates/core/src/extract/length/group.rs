@@ -1,6 +1,7 @@
 //! What the I-V methods share: choosing a group's bias, curves and thresholds, and naming the
 //! devices that are set aside.
 
+use super::check::TOO_NOISY_TO_CHECK;
 use super::resistances::{FEWEST_SIZES, Overdrives, Resistances, Trace};
 use super::shift_and_ratio::rough_threshold;
 use crate::device::{
@@ -55,7 +56,13 @@ impl Prepared<'_> {
 
     /// Adds the doubts about the group's curves and thresholds to a method's result.
     pub fn judged<T>(&self, outcome: Outcome<T>) -> Outcome<T> {
-        Ok(outcome?.doubted(self.doubt))
+        let Graded { value, doubt } = outcome?;
+        // A check that was not settled names no cause, so it goes last.
+        let own = |unsettled: bool| {
+            let parts = doubt.into_iter().flat_map(Reason::parts);
+            Reason::all(parts.filter(|part| (*part == TOO_NOISY_TO_CHECK) == unsettled).map(Some))
+        };
+        Ok(Graded { value, doubt: Reason::all([own(false), self.doubt, own(true)]) })
     }
 }
 
@@ -79,11 +86,13 @@ impl Preparation {
         Self { by, overdrive, lines, fewest_sizes: FEWEST_SIZES, trend, threshold_bias: 0.0 }
     }
 
-    /// `any_vbs` allows a body bias other than zero. `threshold` gives the device's threshold for a curve.
+    /// `any_vbs` allows a body bias other than zero. `threshold` gives the device's threshold for a curve,
+    /// by the method named `threshold_method`.
     pub fn prepare<'a>(
         &self,
         group: &Group<'a>,
         any_vbs: bool,
+        threshold_method: &str,
         threshold: impl Fn(&Curve) -> Option<Graded<Estimate>>,
     ) -> Result<Prepared<'a>, Reason> {
         let given = self.overdrive.as_deref();
@@ -113,9 +122,10 @@ impl Preparation {
 
         let (curves, traces): (Vec<Curve>, Vec<Trace>) = taken.iter().map(|one| one.value).unzip();
         let table = Resistances::measure(&traces, overdrives, self.fewest_sizes)?;
-        let table = table.without_outliers(self.trend);
-        let halo = table.halo(&traces).filter(|_| self.by == Grouping::Lengths);
-        let doubt = table.used.iter().find_map(|&device| taken[device].doubt).or(halo);
+        let mut table = table.without_outliers(self.trend);
+        table.vt_free_of_rsd = matches!(threshold_method, "lcdo" | "y_function");
+        let halo = table.halo().filter(|_| self.by == Grouping::Lengths);
+        let doubt = Reason::all(table.used.iter().map(|&device| taken[device].doubt).chain([halo]));
         Ok(Prepared { curves, traces, table, left_out, doubt })
     }
 

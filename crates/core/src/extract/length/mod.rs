@@ -2,6 +2,7 @@
 
 pub mod agreement;
 pub mod capacitance;
+pub mod check;
 pub mod crossing;
 pub mod group;
 pub mod inverse_overdrive;
@@ -11,3 +12,4 @@ pub mod parasitics;
 pub mod resistances;
 pub mod shift_and_ratio;
 pub mod stability;
+pub mod uncertainty;

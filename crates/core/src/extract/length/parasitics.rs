@@ -4,7 +4,8 @@ use super::crossing::Crossing;
 use super::group::{Preparation, Prepared};
 use super::inverse_overdrive::{self, InverseOverdrive};
 use super::shift_and_ratio::{self, Ratios};
-use super::stability::{assess, with_saturation_error};
+use super::stability::assess;
+use super::uncertainty::with_saturation_error;
 use crate::device::{Outcome, Process};
 use crate::numeric::Estimate;
 

@@ -16,13 +16,17 @@ reasons! {
     OVERDRIVE_NOT_REACHED = "overdrive_not_reached";
     /// Resistance does not rise with length, or fall with width and overdrive. Check the sizes.
     NO_TREND = "no_trend";
-    /// A short device's threshold lies over 0.15 V above the longest one's. Doping that differs so
-    /// much also changes the mobility, which the method takes to be the same. Select fewer lengths.
-    HALO_DOPING = "halo_doping";
+    /// A short device's threshold lies over 60 mV above the longest one's. Doping that differs so
+    /// much also changes the mobility, which the method takes to be the same. Use `cv_length`.
+    HALO_DOPING = "halo_doping", systematic;
 }
 
 /// The fewest sizes that can show whether a line is straight.
 pub const FEWEST_SIZES: usize = 3;
+
+/// The rise of threshold, in volts, at which the change of mobility that goes with it passes the
+/// default tolerance of 5 %. Halos of 0.1 V and more have been seen to change it by 20 to 45 %.
+const LARGEST_HALO: f64 = 0.06;
 
 /// One device's Id-Vg curve in the linear region.
 #[derive(Clone, Copy, Debug)]
@@ -132,7 +136,11 @@ pub struct Part<'a> {
 pub struct Resistances {
     pub overdrives: Vec<f64>,
     pub sizes_um: Vec<f64>,
+    pub vds: f64,
+    vt: Vec<f64>,
     pub vt_se: Vec<f64>,
+    /// Whether the thresholds come from a method that Rsd does not bias.
+    pub vt_free_of_rsd: bool,
     cells: Vec<Cell>,
     pub used: Vec<usize>,
     /// Devices that have cells but lie off the others' trend.
@@ -162,8 +170,20 @@ impl Resistances {
         }
         let sizes_um = traces.iter().map(|trace| trace.size_um).collect();
         let vt_se = traces.iter().map(|trace| trace.vt.se).collect();
-        let table =
-            Self { overdrives, sizes_um, vt_se, cells, used, outliers: Vec::new(), unusable };
+        let vt = traces.iter().map(|trace| trace.vt.value).collect();
+        let (vds, outliers) = (traces.first().map_or(0.0, |trace| trace.vds), Vec::new());
+        let table = Self {
+            overdrives,
+            sizes_um,
+            vds,
+            vt,
+            vt_se,
+            vt_free_of_rsd: false,
+            cells,
+            used,
+            outliers,
+            unusable,
+        };
         match table.unusable.first() {
             Some(&(_, reason)) if table.count_sizes(&table.used) < fewest_sizes => Err(reason),
             _ => Ok(table),
@@ -181,6 +201,10 @@ impl Resistances {
                 .ok()?;
         }
         Some(table)
+    }
+
+    pub fn with_exact_thresholds(&self) -> Self {
+        Self { vt_se: vec![0.0; self.vt_se.len()], ..self.clone() }
     }
 
     /// Sets aside devices that lie off the trend of `measure` against size.
@@ -212,13 +236,14 @@ impl Resistances {
         self.used.first().map_or(f64::NAN, |&device| self.sizes_um[device])
     }
 
-    /// Doubts a group of lengths whose thresholds show halo implants.
-    pub fn halo(&self, traces: &[Trace]) -> Option<Reason> {
-        let longest = traces[*self.used.last()?].vt.value;
-        self.used
-            .iter()
-            .any(|&device| traces[device].vt.value > longest + 0.15)
-            .then_some(HALO_DOPING)
+    /// How far the highest threshold lies above the longest device's, as halo implants make it.
+    pub fn halo_v(&self) -> f64 {
+        let longest = self.used.last().map_or(f64::NAN, |&device| self.vt[device]);
+        self.used.iter().map(|&device| self.vt[device] - longest).fold(0.0, f64::max)
+    }
+
+    pub fn halo(&self) -> Option<Reason> {
+        (self.halo_v() > LARGEST_HALO).then_some(HALO_DOPING)
     }
 
     /// The lowest R_m of any device used, which Rsd cannot exceed.
@@ -261,7 +286,9 @@ fn fill(cells: &mut [Cell], trace: &Trace, overdrives: &[f64]) -> Result<(), Rea
     let apart = (overdrives.len() / 10).max(1);
     for (line, overdrive) in overdrives.iter().enumerate() {
         let near = m(cells, line.saturating_sub(apart), (line + apart).min(last));
-        cells[line].per_vt = near / (overdrive * overdrive);
+        let cell = &mut cells[line];
+        cell.per_vt = near / (overdrive * overdrive);
+        cell.variance += (cell.per_vt * trace.screening.noise_gate).powi(2);
     }
     if m(cells, 0, last) > 0.0 { Ok(()) } else { Err(NO_TREND) }
 }

@@ -6,16 +6,18 @@
 
 use nalgebra::{Matrix3, Vector3};
 
+use super::check::Check;
 use super::crossing::Crossing;
 use super::inverse_overdrive;
 use super::resistances::{FEWEST_SIZES, Overdrives, Resistances, Trace};
-use super::stability::{self, DEPENDS_ON_SIZES};
-use crate::device::{Graded, Outcome, reasons};
+use super::stability::{self, DEPENDS_ON_SIZES, LINES_DO_NOT_MEET, Method};
+use super::uncertainty::{tangent_bias, with_mobility_error, with_threshold_error};
+use crate::device::{Graded, Outcome, Reason, reasons};
 use crate::numeric::Estimate;
 
 reasons! {
     /// No shift makes the ratio of the two devices' slopes constant.
-    NO_CONSTANT_RATIO = "no_constant_ratio";
+    NO_CONSTANT_RATIO = "no_constant_ratio", systematic;
     /// Only two lengths are usable, so nothing checks that they have the same mobility.
     ONLY_TWO_LENGTHS = "only_two_lengths";
 }
@@ -78,8 +80,9 @@ pub fn extract(traces: &[Trace], table: &Resistances, tolerance: Option<f64>) ->
         let mean = |get: fn(&Pair) -> Estimate| {
             weighted_mean(found.iter().map(|found| (get(&found.1.value), trust(found))))
         };
-        let (mut delta_l_um, rsd) = (mean(|pair| pair.delta_l_um), mean(|pair| pair.rsd_ohm));
-        delta_l_um.se = delta_l_um.se.hypot(MISMATCH * table.smallest_um());
+        let both = [mean(|pair| pair.delta_l_um), mean(|pair| pair.rsd_ohm)];
+        let [(delta_l_um, noise), (rsd, _)] = both;
+        let offset = Estimate::new(delta_l_um.value, noise);
 
         let shorts = found
             .iter()
@@ -88,17 +91,27 @@ pub fn extract(traces: &[Trace], table: &Resistances, tolerance: Option<f64>) ->
         let aligned: Vec<Trace> = shorts.chain([reference]).collect();
         let check =
             Resistances::measure(&aligned, Overdrives::Given(&table.overdrives), FEWEST_SIZES);
-        let moves = check.as_ref().is_ok_and(|check| {
-            stability::depends_on_sizes::<2, Crossing>(check, delta_l_um.value, tolerance)
+        let stays = check.as_ref().map_or(Check::Passed, |check| {
+            // A shift's error is shared with its ratio, and is in the pair's own.
+            stability::crossing_depends_on_sizes(&check.with_exact_thresholds(), tolerance)
         });
         let allowed = stability::tolerance_um(tolerance, table.smallest_um());
-        let unsound =
-            |(_, pair): &(usize, Outcome<Pair>)| pair.map_or_else(Some, |pair| pair.doubt);
-        Ok(Graded::ok([delta_l_um, rsd])
+        let shortfall = shortfall(table, [delta_l_um, rsd]);
+        let meet = Check::at_most(Estimate::new(shortfall[0], noise), allowed);
+        let [taken, longer] = stability::length_checks(table, offset, rsd.value, allowed);
+        let unsound = pairs.iter().map(|(_, pair)| pair.map_or_else(Some, |pair| pair.doubt));
+        let biased = [0, 1].map(|k| {
+            let Estimate { value, se } = both[k].0;
+            Estimate::new(value, se.hypot(shortfall[k].max(0.0)))
+        });
+        // The shifts take up about half of what Rsd does to a tangent; see `length_methods::processes`.
+        let (no_drift, shift_bias) =
+            ([Estimate::new(0.0, 0.0); 2], 0.5 * tangent_bias(table, rsd.value));
+        let biased = with_threshold_error(table, biased, &no_drift, shift_bias);
+        Ok(Graded::ok(with_mobility_error(table, biased, table.halo_v()))
             .doubted(stability::unphysical(table, delta_l_um.value, Some(rsd.value)))
-            .doubt_if(moves, DEPENDS_ON_SIZES)
-            .doubted(stability::taken_for_length(table, delta_l_um.value, rsd.value, allowed))
-            .doubted(pairs.iter().find_map(unsound))
+            .checked(&[(stays, DEPENDS_ON_SIZES), taken, longer, (meet, LINES_DO_NOT_MEET)])
+            .doubted(Reason::all(unsound))
             .doubt_if(check.is_err(), ONLY_TWO_LENGTHS)
             .doubted(stability::imprecise(table, delta_l_um, Some(rsd), allowed)))
     };
@@ -106,14 +119,25 @@ pub fn extract(traces: &[Trace], table: &Resistances, tolerance: Option<f64>) ->
 }
 
 /// All pairs share the long device, so their errors are not averaged down; their scatter may exceed them.
-fn weighted_mean(values: impl Iterator<Item = (Estimate, f64)> + Clone) -> Estimate {
+/// Also gives the error from noise alone.
+fn weighted_mean(values: impl Iterator<Item = (Estimate, f64)> + Clone) -> (Estimate, f64) {
     let total: f64 = values.clone().map(|(_, weight)| weight).sum();
     let mean = |of: &dyn Fn(Estimate) -> f64| {
         values.clone().map(|(estimate, weight)| weight * of(estimate)).sum::<f64>() / total
     };
     let value = mean(&|estimate| estimate.value);
     let scatter = mean(&|estimate| (estimate.value - value).powi(2)).sqrt();
-    Estimate::new(value, mean(&|estimate| estimate.se).max(scatter))
+    let noise = mean(&|estimate| estimate.se);
+    (Estimate::new(value, noise.max(scatter)), noise)
+}
+
+/// How far `[ΔL, Rsd]` lie below where the lines cross at the rough thresholds.
+///
+/// Rsd makes a short device's rough threshold too low, so the right shifts can only raise both.
+/// Shifts that lower them have taken up an Rsd or a ΔL that depends on the gate.
+fn shortfall(table: &Resistances, found: [Estimate; 2]) -> [f64; 2] {
+    let rough = Crossing::solve(table, &table.whole());
+    rough.map_or([0.0; 2], |rough| [0, 1].map(|k| rough[k] - found[k].value))
 }
 
 /// The line R_short(Vgs + δ) = offset + fraction·R_long(Vgs), where the fraction is 1/r.
@@ -124,6 +148,7 @@ struct Alignment {
     /// The rms residual, and what noise alone would leave, relative to R_m.
     misfit: f64,
     noise: f64,
+    points: usize,
 }
 
 /// Fits at the short device's own points.
@@ -174,7 +199,7 @@ fn align(traces: &[Trace], table: &Resistances, devices: [usize; 2]) -> Option<A
         let covariance = smooth_normal.cholesky()?.inverse() * misfit.max(noise).powi(2);
         // Noise makes the residuals rough in δ, so steps well within its error are as small as any get.
         if turn > 1 && step[2].abs() < 1e-6 + 0.05 * turn as f64 * covariance[(2, 2)].sqrt() {
-            return Some(Alignment { at, covariance, misfit, noise });
+            return Some(Alignment { at, covariance, misfit, noise, points: window.len() });
         }
     }
     None
@@ -182,7 +207,7 @@ fn align(traces: &[Trace], table: &Resistances, devices: [usize; 2]) -> Option<A
 
 fn pair(traces: &[Trace], table: &Resistances, devices: [usize; 2]) -> Outcome<Pair> {
     let aligned = align(traces, table, devices).filter(|aligned| aligned.at[1] < 1.0);
-    let Alignment { at, covariance, misfit, noise } = aligned.ok_or(NO_CONSTANT_RATIO)?;
+    let Alignment { at, covariance, misfit, noise, points } = aligned.ok_or(NO_CONSTANT_RATIO)?;
     let [offset, fraction, shift]: [f64; 3] = at.into();
     let [short_um, long_um] = devices.map(|at| traces[at].size_um);
     let rest = 1.0 - fraction;
@@ -199,5 +224,6 @@ fn pair(traces: &[Trace], table: &Resistances, devices: [usize; 2]) -> Outcome<P
         rsd_ohm: Estimate::new(offset / rest, error([1.0 / rest, offset / (rest * rest), 0.0])),
         misfit,
     };
-    Ok(Graded::ok(pair).doubt_if(misfit > LARGEST_MISFIT + 2.0 * noise, NO_CONSTANT_RATIO))
+    Ok(Graded::ok(pair)
+        .checked(&[(Check::misfit(misfit, noise, points, LARGEST_MISFIT), NO_CONSTANT_RATIO)]))
 }

@@ -12,6 +12,7 @@ mod thresholds;
 
 pub use form::{COEFFICIENTS, Form};
 
+use super::check::Check;
 use super::crossing::{self, Crossing};
 use super::resistances::{NO_TREND, OVERDRIVE_NOT_REACHED, Part, Resistances, Trace};
 use super::stability::{self, DEPENDS_ON_SIZES, Method};
@@ -26,20 +27,22 @@ use problem::Problem;
 reasons! {
     /// Many curves fit the data equally well; this is the physical one that depends least on the
     /// gate. Pin coefficients (`d0`, `a` and `b` for the reciprocal form) or add `needs: {cv: …}`.
-    NOT_IDENTIFIABLE = "not_identifiable";
+    NOT_IDENTIFIABLE = "not_identifiable", systematic;
     /// The form, with its pins, does not follow the locus. Try the other form or axis.
-    FORM_DOES_NOT_FIT = "form_does_not_fit";
+    FORM_DOES_NOT_FIT = "form_does_not_fit", systematic;
     /// A pinned `a` or `b` puts a pole among the overdrives.
     POLE_IN_RANGE = "pole_in_range";
     /// Rsd or ΔL rises with the gate bias, where both should fall. A pin, or the ΔL from `cv`,
     /// does not suit these currents.
-    RISES_WITH_GATE = "rises_with_gate";
+    RISES_WITH_GATE = "rises_with_gate", systematic;
 }
 
 pub const FEWEST_OVERDRIVES: usize = 5;
 
 /// The rms misfit, relative to the shortest device's R_m, that is no fault even without noise.
 const LARGEST_MISFIT: f64 = 0.002;
+/// Noise that leaves more than this would hide a form that does not fit.
+const LARGEST_NOISY_MISFIT: f64 = 0.005;
 const MOST_CORRECTIONS: usize = 8;
 /// A threshold that would move by more than this part of the lowest overdrive is not the trouble.
 const LARGEST_CORRECTION: f64 = 0.1;
@@ -152,17 +155,21 @@ fn grade(
     };
     let crossings = (0..lines.len() - 1).filter_map(crossing).collect();
 
-    let moves = Crossing::solve(table, &table.whole()).is_none_or(|[delta_l_um, _]| {
-        stability::depends_on_sizes::<2, Crossing>(table, delta_l_um, settings.tolerance_um)
-    });
+    // The fit answers for the thresholds, by correcting them or in its bands.
+    let stays =
+        stability::crossing_depends_on_sizes(&table.with_exact_thresholds(), settings.tolerance_um);
+    let fits = match misfit {
+        _ if misfit > LARGEST_MISFIT && inflation > 2.0 => Check::Failed,
+        _ if misfit > LARGEST_NOISY_MISFIT => Check::Unsettled,
+        _ => Check::Passed,
+    };
     let doubt = doubt_of_curve(table, &curve, settings);
 
     let locus =
         Locus { fit, vt_correction: 0.0, identifiable, singular_ratio, misfit, curve, crossings };
     Graded::ok(locus)
         .doubt_if(!identifiable, NOT_IDENTIFIABLE)
-        .doubt_if(moves, DEPENDS_ON_SIZES)
-        .doubt_if(misfit > LARGEST_MISFIT && inflation > 2.0, FORM_DOES_NOT_FIT)
+        .checked(&[(stays, DEPENDS_ON_SIZES), (fits, FORM_DOES_NOT_FIT)])
         .doubted(doubt)
 }
 
@@ -181,13 +188,11 @@ fn doubt_of_curve(table: &Resistances, curve: &[Point], settings: &Settings) -> 
         )
     };
     let (low, high) = (curve.first()?, curve.last()?);
-    let rises = |low: Estimate, high: Estimate, limit: f64| {
-        high.value - low.value > limit + low.se.hypot(high.se)
-    };
+    let rises = |low: Estimate, high: Estimate, limit: f64| high.value - low.value > limit;
     let rising = rises(low.delta_l_um, high.delta_l_um, allowed)
         || rises(low.rsd_ohm_um, high.rsd_ohm_um, 0.1 * low.rsd_ohm_um.value);
-    let doubt = curve.iter().find_map(unphysical).or(rising.then_some(RISES_WITH_GATE));
-    doubt.or_else(|| curve.iter().find_map(imprecise))
+    let doubts = [curve.iter().find_map(unphysical), rising.then_some(RISES_WITH_GATE)];
+    Reason::all(doubts.into_iter().chain(curve.iter().map(imprecise)))
 }
 
 /// Where the line `at` crosses the next.

@@ -1,0 +1,153 @@
+//! The standard errors of a method's answer: what is random, and the biases that can be sized.
+
+use std::ops::Range;
+
+use super::crossing::leverage;
+use super::resistances::{Part, Resistances};
+use super::stability::Method;
+use crate::numeric::Estimate;
+use crate::numeric::regression::Line;
+
+/// What even a good threshold method's bias differs by between small and large devices, in volts.
+pub const THRESHOLD_BIAS: f64 = 0.0025;
+/// The overdrive at which gm peaks, in volts. The tangent there reads θ·V² too low.
+const PEAK_OVERDRIVE: f64 = 0.15;
+/// What the smallest device's mobility is taken to differ from the largest's by, even without a
+/// halo. It and the next are tuned by the coverage tests in `length_methods::processes`.
+const MOBILITY_DIFFERENCE: f64 = 0.01;
+/// A halo that raises the threshold by ΔVt adds (ΔVt over this, in volts)² to that.
+const HALO_SCALE: f64 = 0.22;
+const LARGEST_MOBILITY_DIFFERENCE: f64 = 0.5;
+/// A usual Esat, in V/µm.
+const SATURATION_FIELD: f64 = 4.0;
+/// Bounds the number of refits in a large group.
+pub const MOST_REFITS: usize = 16;
+
+/// What velocity saturation adds to the length that currents show: Vds/Esat.
+pub fn saturation_length_um(vds: f64) -> f64 {
+    vds / SATURATION_FIELD
+}
+
+/// Esat moves with the mobility across the overdrives, so ΔL is defined only to 15 % of Vds/Esat.
+pub fn with_saturation_error(delta_l_um: Estimate, vds: f64) -> Estimate {
+    Estimate::new(delta_l_um.value, delta_l_um.se.hypot(0.15 * saturation_length_um(vds)))
+}
+
+/// The smallest device's channel in the unit of result `k`: a size, then a resistance; else none.
+fn channel(table: &Resistances, k: usize, value: f64) -> Option<f64> {
+    [table.smallest_um(), table.lowest_ohm()].get(k).map(|whole| (whole - value).abs())
+}
+
+/// Adds the error from a mobility that differs with size, which reads as more or less channel.
+pub fn with_mobility_error<const N: usize>(
+    table: &Resistances,
+    estimates: [Estimate; N],
+    halo_v: f64,
+) -> [Estimate; N] {
+    let difference =
+        MOBILITY_DIFFERENCE.hypot((halo_v / HALO_SCALE).powi(2)).min(LARGEST_MOBILITY_DIFFERENCE);
+    std::array::from_fn(|k| {
+        let Estimate { value, se } = estimates[k];
+        Estimate::new(value, se.hypot(difference * channel(table, k, value).unwrap_or(0.0)))
+    })
+}
+
+/// `values`, with the larger of the errors that noise predicts and that the devices' scatter shows.
+pub fn random<const N: usize, M: Method<N>>(
+    table: &Resistances,
+    values: &[f64; N],
+    noise: &[f64; N],
+) -> [Estimate; N] {
+    let scatter = jackknife::<N, M>(table, values);
+    std::array::from_fn(|k| Estimate::new(values[k], noise[k].max(scatter[k].sqrt())))
+}
+
+/// What Rsd lowers the smallest device's threshold by, in volts, if it is read from a tangent.
+/// Rsd adds β·Rsd to θ.
+pub fn tangent_bias(table: &Resistances, rsd_ohm: f64) -> f64 {
+    let top = table.overdrives.last().copied().unwrap_or(f64::NAN);
+    let theta = rsd_ohm / ((table.lowest_ohm() - rsd_ohm) * top);
+    // An Rsd that is unphysical or swamps the channel has its own doubt.
+    PEAK_OVERDRIVE * PEAK_OVERDRIVE * theta.clamp(0.0, 2.0)
+}
+
+/// Adds the error from a bias of the thresholds: `known_v`, or more if the [`drift`] shows it.
+///
+/// Noise can hide a drift but never makes the error smaller, since `known_v` does not rest on it.
+pub fn with_threshold_error<const N: usize>(
+    table: &Resistances,
+    estimates: [Estimate; N],
+    drift: &[Estimate; N],
+    known_v: f64,
+) -> [Estimate; N] {
+    let [low, high] = halves(table).map(|lines| threshold_pull(table, lines));
+    let all = threshold_pull(table, table.whole().lines);
+    std::array::from_fn(|k| {
+        let Estimate { value, se } = estimates[k];
+        let seen = drift[k].scaled(all / (low - high));
+        let bias = match channel(table, k, value) {
+            Some(channel) => {
+                let beyond_noise = (seen.value.powi(2) - 4.0 * seen.se.powi(2)).max(0.0).sqrt();
+                beyond_noise.max(known_v.hypot(THRESHOLD_BIAS) * all * channel)
+            }
+            // μ0 and θ0 also feel a bias that all thresholds share, which only the drift can size.
+            None => seen.value.hypot(seen.se).max(0.0),
+        };
+        Estimate::new(value, se.hypot(bias))
+    })
+}
+
+/// The variance that shows when each device is left out in turn.
+///
+/// Each turn counts by one less its leverage (Wu's jackknife); otherwise, leaving out the smallest
+/// of a few sizes would swamp the rest.
+fn jackknife<const N: usize, M: Method<N>>(table: &Resistances, values: &[f64; N]) -> [f64; N] {
+    let sizes = table.used.iter().map(|&device| table.sizes_um[device]);
+    let design = Line::fit(sizes.map(|size| (size, 0.0, 1.0 / (size * size))));
+    let turns = table.used.len().min(MOST_REFITS);
+    let mut devices = Vec::with_capacity(table.used.len());
+    let mut variances = [0.0; N];
+    for turn in 0..turns {
+        let mut share = 1.0;
+        devices.clear();
+        for (index, &device) in table.used.iter().enumerate() {
+            let size = table.sizes_um[device];
+            match design.filter(|_| index % turns == turn) {
+                Some(design) => share -= leverage(&design, size, size) / (size * size),
+                None => devices.push(device),
+            }
+        }
+        let solution = M::solve(table, &Part { devices: &devices, ..table.whole() });
+        for (k, value) in solution.into_iter().flatten().enumerate() {
+            variances[k] += share.max(0.0) * (value - values[k]).powi(2);
+        }
+    }
+    variances
+}
+
+fn halves(table: &Resistances) -> [Range<usize>; 2] {
+    let count = table.overdrives.len();
+    [0..count.div_ceil(2), count / 2..count]
+}
+
+/// The upper half of the overdrives' answer less the lower half's. Its error is the currents'
+/// alone, since the thresholds' errors are what it measures.
+pub fn drift<const N: usize, M: Method<N>>(table: &Resistances) -> [Estimate; N] {
+    let table = &table.with_exact_thresholds();
+    let half = |lines| {
+        let part = Part { lines, ..table.whole() };
+        M::solve(table, &part).map(|solution| (solution, M::noise(table, &part, &solution)))
+    };
+    match halves(table).map(half) {
+        [Some((low, low_se)), Some((high, high_se))] => {
+            std::array::from_fn(|k| Estimate::new(high[k] - low[k], high_se[k].hypot(low_se[k])))
+        }
+        _ => [Estimate::new(0.0, 0.0); N],
+    }
+}
+
+/// A threshold's bias adds a term in 1/V² to R_m, which moves the answer from the overdrives V1 to
+/// V2 in proportion to 1/V1 + 1/V2. So the drift between two halves tells the whole move.
+fn threshold_pull(table: &Resistances, lines: Range<usize>) -> f64 {
+    1.0 / table.overdrives[lines.start] + 1.0 / table.overdrives[lines.end - 1]
+}
