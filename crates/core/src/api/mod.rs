@@ -5,6 +5,8 @@ mod assemble;
 mod figures;
 mod input;
 mod length;
+#[cfg(test)]
+mod tests;
 mod threshold;
 mod verdict;
 
