@@ -92,7 +92,8 @@ class Curve:
         tox_nm: The gate oxide's electrical thickness. Without it, mobilities are None.
         device: A name, which tells two devices of one size apart.
         direction: Which pass of an up-and-back sweep is used.
-        retest: Which measurement is used of a curve that was measured again.
+        retest: Which measurement is used of a curve that was measured again. Unless it is given,
+            the last is, and retests that disagree are doubted.
     """
 
     def __init__(
@@ -111,7 +112,7 @@ class Curve:
         tox_nm: float | None = None,
         device: str | None = None,
         direction: Literal["forward", "reverse"] = "forward",
-        retest: Literal["first", "last"] = "last",
+        retest: Literal["first", "last"] | None = None,
     ) -> None:
         sweeps_gate = not _is_one_value(vgs)
         swept = _floats("vgs", vgs) if sweeps_gate else _floats("vds", vds)
@@ -167,7 +168,7 @@ def threshold(
     temperature_unit: Literal["kelvin", "celsius"] | None = None,
     tox_nm: float | None = None,
     direction: Literal["forward", "reverse"] = "forward",
-    retest: Literal["first", "last"] = "last",
+    retest: Literal["first", "last"] | None = None,
 ) -> Threshold:
     """Screens an Id-Vg curve, and finds its threshold.
 

@@ -39,7 +39,8 @@ pub fn execute(args: Args) -> Result<Exit, Failure> {
         counted(inventory.points, "usable point"),
         inventory.listing(|_| true),
     ));
-    say((listed("note", &found.notes) + &listed("unreadable", &found.unreadable)).trim_start());
+    let faults = listed("unreadable", &run::fault_messages(&found.unreadable));
+    say((listed("note", &found.notes.lines()) + &faults).trim_start());
     inventory.check_selects(&pipeline, &matched)?;
     Ok(if found.unreadable.is_empty() { Exit::Done } else { Exit::Partial })
 }

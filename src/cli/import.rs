@@ -11,8 +11,8 @@ use parquet::file::properties::WriterProperties;
 use super::exit::say;
 use super::grid::counted;
 use super::{Exit, Failure};
-use crate::input::{Catalog, Stamp, measurement_schema};
-use crate::tables::write_atomically;
+use crate::input::{Catalog, Notes, Stamp, measurement_schema};
+use crate::tables::{Unreadable, write_atomically};
 use crate::{pipeline, run};
 
 /// A row group is held in memory until it is full.
@@ -33,8 +33,8 @@ pub struct Args {
 #[derive(Default)]
 struct Imported {
     points: usize,
-    notes: BTreeSet<String>,
-    unreadable: BTreeSet<String>,
+    notes: Notes,
+    unreadable: BTreeSet<Unreadable>,
 }
 
 pub fn execute(Args { pipeline, input, out }: Args) -> Result<Exit, Failure> {
@@ -42,13 +42,15 @@ pub fn execute(Args { pipeline, input, out }: Args) -> Result<Exit, Failure> {
     check_destination(&out, pipeline.input.path.as_deref())?;
     let mut catalog = run::survey(&pipeline, Some(&out))?;
     let mut imported = Imported {
-        notes: catalog.notes.iter().cloned().collect(),
-        unreadable: catalog.unreadable.iter().map(ToString::to_string).collect(),
+        notes: catalog.notes.clone(),
+        unreadable: catalog.unreadable.iter().map(Unreadable::from).collect(),
         ..Imported::default()
     };
     let written = write_atomically(&out, |file| imported.write(&mut catalog, &out, file));
-    imported.notes.iter().for_each(|note| say(&format!("note: {note}")));
-    imported.unreadable.iter().for_each(|error| say(&format!("unreadable: {error}")));
+    imported.notes.lines().iter().for_each(|note| say(&format!("note: {note}")));
+    run::fault_messages(&imported.unreadable)
+        .iter()
+        .for_each(|error| say(&format!("unreadable: {error}")));
     written
         .map_err(|error| Failure::failed(format!("{} was not written: {error}", out.display())))?;
     let (points, wafers) =
@@ -95,19 +97,19 @@ impl Imported {
         let mut writer =
             ArrowWriter::try_new(file, measurement_schema(), Some(properties.build()))?;
         for wafer in wafers {
-            let (unreadable, notes) = catalog.points(wafer, |batch| {
+            let loaded = catalog.load_writing(wafer, |batch| {
                 self.points += batch.num_rows();
                 Ok(writer.write(&batch)?)
             })?;
-            self.unreadable.extend(unreadable.iter().map(ToString::to_string));
-            self.notes.extend(notes);
+            self.unreadable.extend(loaded.unreadable.iter().map(Unreadable::from));
+            self.notes.extend(loaded.notes);
             // With one wafer in each row group, the footer alone tells where a wafer is.
             writer.flush()?;
         }
         for (path, stamp) in catalog.files.iter().zip(&catalog.stamps) {
             if Stamp::of(path) != *stamp {
-                self.unreadable
-                    .insert(format!("{}: it changed while it was being read", path.display()));
+                let error = "it changed while it was being read".to_owned();
+                self.unreadable.insert(Unreadable { path: path.display().to_string(), error });
             }
         }
         if self.points == 0 {

@@ -3,6 +3,7 @@
 use std::fmt::{Display, Write};
 
 use super::grid::{aligned, counted};
+use crate::run::fault_messages;
 use crate::tables::{Manifest, StepRecord};
 
 const REASONS_SHOWN: usize = 3;
@@ -22,7 +23,7 @@ pub fn summary(manifest: &Manifest) -> String {
         reuse(manifest.steps.iter().map(|step| (step.wafers_computed, step.wafers_reused))),
     );
     text + &listed("note", &manifest.notes)
-        + &listed("unreadable", &manifest.unreadable)
+        + &listed("unreadable", &fault_messages(&manifest.unreadable))
         + &listed("gate failed", &manifest.failed_gates)
 }
 

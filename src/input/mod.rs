@@ -1,72 +1,30 @@
-//! From files to wafers of clean curves.
+//! From files to wafers of clean curves, in stages that each import only from those before them.
 //!
-//! `catalog` finds the files and the wafers in them; `formats` turns each file into `table`s;
-//! `assemble` turns a wafer's tables into devices and curves.
+//! `readers` turn a file into named columns and header facts, `table` turns those into the
+//! measurement table, and `curves` turns a wafer's tables into devices. `catalog` finds the files
+//! and drives the three. `docs/design.md` has the picture.
 
-mod assemble;
-mod catalog;
-mod context;
-mod field;
-mod formats;
-#[cfg(test)]
-mod fuzz;
-mod number;
+mod terms;
+
+mod columns;
 mod options;
-mod points;
+
+mod readers;
+
 mod table;
 
-use std::path::PathBuf;
+mod curves;
+
+mod catalog;
+
+#[cfg(test)]
+mod fuzz;
 
 pub use catalog::{Catalog, Stamp, TABLE_IN_MEMORY};
-#[cfg(test)]
-pub use field::measurement_columns;
-pub use formats::{decode_text, is_panic_caught};
+pub use curves::measurement_schema;
 pub use options::InputOptions;
-pub use points::measurement_schema;
-
-#[derive(Clone, Debug, thiserror::Error)]
-#[error("{}: {problem}", path.display())]
-pub struct InputError {
-    pub path: PathBuf,
-    /// Names the line or column, and the fix.
-    pub problem: String,
-}
-
-/// Why a file gives no points.
-#[derive(Clone, Debug, PartialEq)]
-enum Refusal {
-    /// It is whole, but holds something other than MOSFET sweeps.
-    Foreign(String),
-    /// It is meant to hold sweeps.
-    Unreadable(String),
-}
-
-impl Refusal {
-    fn into_problem(self) -> String {
-        let (Self::Foreign(problem) | Self::Unreadable(problem)) = self;
-        problem
-    }
-}
-
-impl From<String> for Refusal {
-    fn from(problem: String) -> Self {
-        Self::Unreadable(problem)
-    }
-}
-
-impl From<std::io::Error> for Refusal {
-    fn from(error: std::io::Error) -> Self {
-        Self::Unreadable(format!("cannot be read: {error}"))
-    }
-}
-
-/// A user's text, cut short and made printable for a message.
-fn excerpt(text: &str) -> String {
-    const LONGEST: usize = 60;
-    let printable = |letter: char| if letter.is_control() { '\u{fffd}' } else { letter };
-    let mut short: String = text.chars().take(LONGEST).map(printable).collect();
-    if text.chars().nth(LONGEST).is_some() {
-        short.push('…');
-    }
-    short
-}
+pub use readers::{decode_text, is_panic_caught};
+#[cfg(test)]
+pub use terms::measurement_columns;
+pub use terms::time::iso as iso_time;
+pub use terms::{InputError, Notes, one_message_per_fault};

@@ -8,8 +8,8 @@ use regex::Regex;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::field::Field;
-use super::table::mappable;
+use super::terms::time::DateOrder;
+use super::terms::{Field, mappable};
 use crate::device::Polarity;
 use crate::extract::assemble::{Direction, Retest, TemperatureUnit};
 
@@ -21,7 +21,7 @@ pub struct InputOptions {
     pub path: Option<PathBuf>,
     /// A regular expression. Files of a folder or glob whose path holds it are passed over.
     pub exclude: Option<String>,
-    /// Our name for a column, to the file's: `{vgs: V2, ids: I3}`. `vg`, `vd`, `vb` and `vs` are terminal voltages.
+    /// Our name for a column, to the file's: `{vgs: V2, ids: I3}`. In a table with no header, a position counted from 1. `vg`, `vd`, `vb` and `vs` are terminal voltages.
     pub columns: BTreeMap<String, String>,
     /// A regular expression searched in each file's path. Its named groups are columns; `0p15` and `0u15` read as 0.15.
     pub path_pattern: Option<String>,
@@ -35,8 +35,14 @@ pub struct InputOptions {
     pub encoding: Option<String>,
     /// Which pass of an up-and-back sweep is used.
     pub direction: Direction,
-    /// Which measurement of a curve that was measured again is used.
-    pub retest: Retest,
+    /// Which measurement of a curve that was measured again is used. Unless it is set, the last is, and retests that disagree are `suspect`.
+    pub retest: Option<Retest>,
+    /// Columns and header values that tell devices apart, such as `Subsite`; their values are added to `device`. Also takes `file`, `sheet`, `title` and `group`.
+    pub distinguish: Vec<String>,
+    /// Columns and header values that are not read, and that may differ between retests.
+    pub ignore: Vec<String>,
+    /// How a date such as 01/02/2024 is read.
+    pub date_order: Option<DateOrder>,
     /// The unit of temperatures up to 200, where a file does not state it.
     pub temperature_unit: Option<TemperatureUnit>,
 }
@@ -60,12 +66,27 @@ pub struct Defaults {
     pub multiplier: Option<f64>,
     pub temp_k: Option<f64>,
     pub sweep: Option<SweepName>,
-    /// Signed as measured, like the column that it stands for.
-    pub vgs: Option<f64>,
-    /// Signed as measured, like the column that it stands for.
-    pub vds: Option<f64>,
-    /// Signed as measured, like the column that it stands for.
-    pub vbs: Option<f64>,
+    /// Signed as measured, like the column that it stands for. A list has a value for each of the curves side by side.
+    pub vgs: Option<Volts>,
+    /// Signed as measured, like the column that it stands for. A list has a value for each of the curves side by side.
+    pub vds: Option<Volts>,
+    /// Signed as measured, like the column that it stands for. A list has a value for each of the curves side by side.
+    pub vbs: Option<Volts>,
+    /// The gate's voltage against ground.
+    pub vg: Option<Volts>,
+    /// The drain's voltage against ground.
+    pub vd: Option<Volts>,
+    /// The body's voltage against ground.
+    pub vb: Option<Volts>,
+    /// The source's voltage against ground, which is taken from the other terminals'.
+    pub vs: Option<Volts>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(untagged)]
+pub enum Volts {
+    Held(f64),
+    Stepped(Vec<f64>),
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
@@ -82,13 +103,25 @@ impl InputOptions {
         let mut errors =
             Vec::from_iter(self.code_page().err().map(|problem| ("encoding", problem)));
         let unknown = |name: &str| {
-            let names: Vec<&str> = Field::all().map(Field::name).collect();
+            let names: Vec<&str> = Field::public().map(Field::name).collect();
             let nearest = names.iter().min_by_key(|known| strsim::levenshtein(name, known));
             let nearest = nearest.copied().unwrap_or_default();
             format!("`{name}` is no column; did you mean `{nearest}`? Use {}", names.join(", "))
         };
         for name in self.columns.keys().filter(|name| mappable(name).is_none()) {
             errors.push(("columns", unknown(name)));
+        }
+        let given = &self.defaults;
+        let pairs = [
+            ("vg", &given.vg, &given.vgs),
+            ("vd", &given.vd, &given.vds),
+            ("vb", &given.vb, &given.vbs),
+        ];
+        for (name, ..) in
+            pairs.iter().filter(|(_, own, relative)| own.is_some() && relative.is_some())
+        {
+            errors
+                .push(("defaults", format!("`{name}` and `{name}s` are one bias; give only one")));
         }
         for (key, text) in [("exclude", &self.exclude), ("path_pattern", &self.path_pattern)] {
             match compile(text.as_deref()) {
@@ -104,7 +137,7 @@ impl InputOptions {
         errors
     }
 
-    pub(super) fn code_page(&self) -> Result<Option<&'static Encoding>, String> {
+    pub fn code_page(&self) -> Result<Option<&'static Encoding>, String> {
         let find = |label: &String| {
             Encoding::for_label_no_replacement(label.as_bytes()).ok_or_else(|| format!("`{label}` is no encoding; use a name such as windows-1251, shift_jis, gbk, big5 or euc-kr"))
         };

@@ -44,13 +44,14 @@ impl Assembly<'_> {
             program: "waferfit".to_owned(),
             program_version: env!("CARGO_PKG_VERSION").to_owned(),
             pipeline: pipeline.resolved(),
-            notes: computed.notes.iter().cloned().collect(),
+            notes: computed.notes.lines(),
             seconds: computed.seconds.clone(),
             ..Manifest::default()
         };
         if let count @ 1.. = computed.inventory.devices_without_temperature {
+            let devices = if count == 1 { "device has" } else { "devices have" };
             let note =
-                format!("{count} devices have no `temp_k`; the methods used {DEFAULT_TEMP_K} K");
+                format!("{count} {devices} no `temp_k`; the methods used {DEFAULT_TEMP_K} K");
             manifest.notes.push(note);
         }
         // The wait for the disk has a thread of its own, so that it overlaps the writing of other tables.

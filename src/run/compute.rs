@@ -13,7 +13,7 @@ use super::store::Store;
 use super::{Event, Inventory, Observer, RunError, Shard, fingerprint, proceed, wafer};
 use crate::cancel::is_cancelled;
 use crate::device::WaferKey;
-use crate::input::{Catalog, InputError, Stamp, TABLE_IN_MEMORY};
+use crate::input::{Catalog, InputError, Notes, Stamp, TABLE_IN_MEMORY, one_message_per_fault};
 use crate::pipeline::{self, Pipeline};
 use crate::tables::{InputRecord, Unreadable};
 
@@ -28,7 +28,7 @@ pub struct Computed {
     pub wafers: Vec<(WaferKey, String)>,
     pub inputs: Vec<InputRecord>,
     pub unreadable: BTreeSet<Unreadable>,
-    pub notes: BTreeSet<String>,
+    pub notes: Notes,
     pub inventory: Inventory,
     /// In the order of the pipeline's steps.
     pub effort: Vec<Effort>,
@@ -66,9 +66,9 @@ impl Computed {
             return Ok(());
         }
         let path = pipeline.input.path.as_deref().unwrap_or(Path::new(TABLE_IN_MEMORY));
-        let files = self.unreadable.iter().take(20).map(ToString::to_string);
+        let faults = fault_messages(&self.unreadable).into_iter().take(20);
         let details: String =
-            files.chain(self.notes.iter().cloned()).map(|line| format!("\n  {line}")).collect();
+            faults.chain(self.notes.lines()).map(|line| format!("\n  {line}")).collect();
         Err(RunError::Input(format!(
             "no measurements could be read from {}{details}",
             path.display()
@@ -81,13 +81,18 @@ impl Computed {
 struct WaferRecord {
     fingerprint: String,
     inventory: Inventory,
-    notes: Vec<String>,
+    notes: Notes,
 }
 
 impl From<&InputError> for Unreadable {
     fn from(error: &InputError) -> Self {
         Self { path: error.path.display().to_string(), error: error.problem.clone() }
     }
+}
+
+/// One fault in many files is one message.
+pub fn fault_messages<'a>(files: impl IntoIterator<Item = &'a Unreadable>) -> Vec<String> {
+    one_message_per_fault(files.into_iter().map(|file| (file.path.as_str(), file.error.as_str())))
 }
 
 pub fn survey(pipeline: &Pipeline, out: Option<&Path>) -> Result<Catalog, RunError> {
@@ -121,7 +126,7 @@ fn each_wafer(
     });
     let mut total = Computed {
         unreadable: catalog.unreadable.iter().map(Unreadable::from).collect(),
-        notes: catalog.notes.iter().cloned().collect(),
+        notes: catalog.notes.clone(),
         ..Computed::default()
     };
     for sum in sums {
@@ -147,7 +152,7 @@ pub fn inspect(pipeline: &Pipeline) -> Result<(Computed, Vec<bool>), RunError> {
             inventory: Inventory::of(&loaded.wafer),
             wafers: vec![(loaded.wafer.key, String::new())],
             unreadable: loaded.unreadable.iter().map(Unreadable::from).collect(),
-            notes: loaded.notes.into_iter().collect(),
+            notes: loaded.notes,
             ..Computed::default()
         })
     })?;
@@ -290,7 +295,7 @@ impl Worker<'_> {
             });
         Computed {
             wafers: vec![(key.clone(), record.fingerprint.clone())],
-            notes: record.notes.iter().cloned().collect(),
+            notes: record.notes.clone(),
             inventory: record.inventory.clone(),
             effort: effort.collect(),
             ..Computed::default()

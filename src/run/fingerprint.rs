@@ -59,11 +59,14 @@ pub fn source(reader: &str, wafer: &WaferKey, files: &[&InputRecord]) -> String 
     of(&json!([reader, wafer, files]))
 }
 
-/// A wafer's curves, wherever they came from.
+/// A wafer's curves and the names of their files, whatever else those hold.
 pub fn content(wafer: &Wafer) -> String {
     let device = |device: &Device| {
         let mut hasher = Xxh3::new();
-        hasher.update(format!("{:?}", (&device.key, device.multiplier, &device.curves)).as_bytes());
+        hasher.update(
+            format!("{:?}", (&device.key, device.multiplier, &device.curves, &device.provenances))
+                .as_bytes(),
+        );
         hasher.update(device.x.to_byte_slice());
         hasher.update(device.y.to_byte_slice());
         hasher.update(device.ig.to_byte_slice());

@@ -23,7 +23,7 @@ use std::time::Instant;
 use arrow_array::RecordBatch;
 use serde::{Deserialize, Serialize};
 
-pub use compute::{Computed, inspect, survey};
+pub use compute::{Computed, fault_messages, inspect, survey};
 pub use event::{Event, Observer};
 pub use folder::abandon;
 pub use inventory::Inventory;

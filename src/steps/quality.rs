@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Context, Step, WaferStep};
 use crate::device::{Reason, Status, Sweep};
+use crate::input::iso_time;
 use crate::tables::{Rows, Scope, TableSpec, row, signed, unit, unitless};
 
 /// What was found and done for each curve. Every run includes it.
@@ -36,6 +37,8 @@ row! {
         repeats: u32 = unitless(),
         /// Further measurements of the curve; `input.retest` says which one is used.
         retests: u32 = unitless(),
+        /// Points left out with those, with the pass in the other direction, or because the curve is too long.
+        unused: u32 = unitless(),
         /// Whether the sweep went up and back; `input.direction` says which pass is used.
         double_sweep: bool = unitless(),
         /// The way back's voltage less the way out's, at the same current.
@@ -48,6 +51,12 @@ row! {
         noise_floor: Option<f64> = unit("A"),
         /// The rms noise that is proportional to the reading, as a fraction of it.
         noise_relative: Option<f64> = unit("1"),
+        /// The file that the curve came from, below the input, and the sheet, record or block in it.
+        source: Option<String> = unitless(),
+        /// The same for each measurement of the curve that was not used, separated by `;`.
+        discarded: Option<String> = unitless(),
+        /// When the curve was measured, as in 2024-03-25T14:30:00.
+        tested_at: Option<String> = unitless(),
     }
 }
 
@@ -66,6 +75,8 @@ impl WaferStep for Quality {
         for device in 0..context.wafer.devices().len() {
             for curve in context.select.curves(context.wafer, device) {
                 let (reading, screening) = (&curve.reading, &curve.screening);
+                let provenances = &context.wafer.devices()[device].provenances;
+                let from = provenances.get(reading.provenance as usize);
                 let row = QualityRow {
                     multiplier: context.wafer.devices()[device].multiplier,
                     points_read: reading.points_read,
@@ -78,12 +89,16 @@ impl WaferStep for Quality {
                     zeros: screening.zeros,
                     repeats: reading.repeats,
                     retests: reading.retests,
+                    unused: reading.unused,
                     double_sweep: reading.double,
                     hysteresis: reading.hysteresis,
                     bias_spread: reading.bias_spread,
                     signs_restored: reading.signs_restored,
                     noise_floor: (curve.sweep != Sweep::Cgc).then_some(screening.noise_floor),
                     noise_relative: Some(screening.noise_relative),
+                    source: from.map(|from| from.source.to_string()),
+                    discarded: from.and_then(|from| Some(from.discarded.as_deref()?.to_owned())),
+                    tested_at: from.and_then(|from| iso_time(from.tested_at?)),
                 };
                 let (status, reason) = match (screening.fault, screening.doubt) {
                     (Some(fault), _) => (Status::Failed, Some(fault)),

@@ -1,17 +1,18 @@
-//! A measurement table that is in memory. It counts as one file.
+//! A measurement table that is in memory. It counts as one file, and each batch as a row group.
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use arrow_array::RecordBatch;
 use rayon::prelude::*;
 
-use super::survey;
-use super::{Catalog, Piece, Source, Spill, WaferEntry};
-use crate::input::context::{Context, Rules};
-use crate::input::formats::{Format, batch_table, slices};
-use crate::input::table::Table;
-use crate::input::{InputError, InputOptions, Refusal};
+use super::contents::Catalog;
+use super::scan::Scanned;
+use super::spill::Spill;
+use super::survey::{self, Surveyed};
+use crate::input::options::InputOptions;
+use crate::input::table::{Context, Intake, Rules, Sink, slices};
+use crate::input::terms::{InputError, Refusal};
 
 /// Stands for the table's path in messages.
 pub const TABLE_IN_MEMORY: &str = "<table>";
@@ -22,46 +23,31 @@ impl Catalog {
         options: &InputOptions,
         batches: Vec<RecordBatch>,
     ) -> Result<Self, InputError> {
-        let path = PathBuf::from(TABLE_IN_MEMORY);
-        let error = |problem| InputError { path: path.clone(), problem };
-        let rules = Rules::new(options)?;
-        let mut catalog = Self {
-            files: vec![path.clone()],
-            stamps: vec![None],
-            unreadable: Vec::new(),
-            notes: rules.devices.note.iter().cloned().collect(),
-            wafers: Vec::new(),
-            rules,
-            root: PathBuf::new(),
-            sources: vec![Source { format: Format::ArrowStream, parquet: None }],
-            spill: Some(Spill::in_memory()),
-            batches: batches.iter().flat_map(slices).collect(),
-        };
-        let survey = |group| survey::batch_places(&catalog.batch(group)?, group);
-        let places: Vec<_> = (0..catalog.batches.len()).into_par_iter().map(survey).collect();
+        let error = |problem| InputError { path: TABLE_IN_MEMORY.into(), problem };
+        let mut catalog = Self::new(Rules::new(options)?, PathBuf::new());
+        catalog.batches = batches.iter().flat_map(slices).collect();
+        catalog.spill = Some(Spill::in_memory());
+        let survey = |group| survey::in_order(Some(group), |sink| catalog.scan_batch(group, sink));
+        let surveys: Vec<_> = (0..catalog.batches.len()).into_par_iter().map(survey).collect();
+        let mut all = Surveyed::default();
+        for surveyed in surveys {
+            let surveyed = surveyed.map_err(|refusal| error(refusal.into_problem()))?;
+            all.places.extend(surveyed.places);
+            all.scanned.notes.extend(surveyed.scanned.notes);
+        }
+        if all.places.is_empty() {
+            return Err(error("it has no rows".to_owned()));
+        }
         let mut wafers = BTreeMap::new();
-        for places in places {
-            for (key, place, points) in places.map_err(error)? {
-                let wafer = wafers.entry(key).or_insert_with_key(|key| WaferEntry {
-                    key: key.clone(),
-                    files: vec![0],
-                    points: 0,
-                    pieces: Vec::new(),
-                });
-                wafer.points += points;
-                wafer.pieces.push(Piece { file: 0, place, spilled: None });
-            }
-        }
-        catalog.wafers = wafers.into_values().collect();
-        if catalog.wafers.is_empty() {
-            Err(error("it has no rows".to_owned()))
-        } else {
-            Ok(catalog)
-        }
+        catalog.add_file(Path::new(TABLE_IN_MEMORY), None, all, &mut wafers);
+        catalog.set_wafers(wafers);
+        Ok(catalog)
     }
 
-    pub(super) fn batch(&self, group: usize) -> Result<Table, String> {
-        let context = Context { rules: &self.rules, path: Default::default(), unmatched: false };
-        batch_table(&self.batches[group], &context).map_err(Refusal::into_problem)
+    pub(super) fn scan_batch(&self, group: usize, sink: Sink) -> Result<Scanned, Refusal> {
+        let (context, mut intake) =
+            (Context::nameless(&self.rules, TABLE_IN_MEMORY), Intake::default());
+        intake.batch(&self.batches[group], &context, sink)?;
+        Ok(Scanned { notes: intake.notes, ..Scanned::default() })
     }
 }

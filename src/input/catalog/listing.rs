@@ -5,14 +5,15 @@ use std::collections::HashSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use crate::input::InputError;
-use crate::input::context::{Rules, with_slashes};
-use crate::input::formats::extension;
+use super::lakes;
+use crate::input::readers::extension;
+use crate::input::table::{Rules, with_slashes};
+use crate::input::terms::InputError;
 use crate::tables::{MANIFEST_FILE, Manifest};
 
 /// Documents, pictures, programs and unfinished copies.
 const OTHER_EXTENSIONS: &str = "md rst pdf html htm doc docx ppt pptx odt png jpg jpeg gif svg bmp \
-    yaml yml json toml xml py ipynb sh m r rs cir lib sp spice gds log crc tmp part partial bak lock";
+    yaml yml json toml xml py ipynb sh m r rs cir lib sp spice gds crc tmp part partial bak lock";
 const OTHER_STEMS: [&str; 7] =
     ["readme", "license", "licence", "copying", "notice", "authors", "changelog"];
 
@@ -66,10 +67,12 @@ impl Listing {
         } else {
             return Err(fail("no such file or folder; check `input.path` or `--input`".to_owned()));
         }
+        listing.unreadable.extend(lakes::keep_current(&mut listing.files));
         if let Some(exclude) = &rules.exclude {
             let found = listing.files.len();
             let below = |file: &Path| with_slashes(file.strip_prefix(existing).unwrap_or(file));
             listing.files.retain(|file| !exclude.is_match(&below(file)));
+            listing.unreadable.retain(|folder| !exclude.is_match(&(below(&folder.path) + "/")));
             listing.excluded = found - listing.files.len();
         }
         listing.files.sort_by(|a, b| reading_order(a, b));
@@ -113,6 +116,22 @@ impl Listing {
             self.files.push(path);
         }
     }
+}
+
+/// Leaves the members of an archive that a folder's listing would, in reading order.
+pub fn choose_members(members: &mut Vec<PathBuf>, archive: &Path, rules: &Rules) {
+    let is_excluded = |member: &Path| {
+        rules
+            .exclude
+            .as_ref()
+            .is_some_and(|exclude| exclude.is_match(&with_slashes(&archive.join(member))))
+    };
+    // A Delta table's log is left in, so that its old files are not taken for current ones.
+    let is_shown = |member: &Path| member.iter().all(|name| !is_hidden(&name.to_string_lossy()));
+    members.retain(|member| {
+        lakes::is_log(member) || (is_shown(member) && !is_other(member) && !is_excluded(member))
+    });
+    members.sort_by(|a, b| reading_order(a, b));
 }
 
 /// Hidden files, Spark's `_SUCCESS` and `_temporary`, Office's locks and editors' backups.

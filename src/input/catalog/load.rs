@@ -1,26 +1,32 @@
 //! Reads one wafer's rows.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
+use arrow_array::RecordBatch;
 use rayon::prelude::*;
 
-use super::{Block, Catalog, Loaded, Piece, Place, Spill};
+use super::contents::{Catalog, Piece, Spilled};
+use super::scan::scan;
+use super::spill::{Block, Spill};
+use super::survey::{Place, columnar};
+use crate::cancel::is_cancelled;
 use crate::device::{Wafer, WaferKey};
-use crate::input::assemble::{Chunk, Gathered};
-use crate::input::formats::{ParquetFile, Sink};
-use crate::input::table::Table;
-use crate::input::{InputError, Refusal};
+use crate::input::curves::{Chunk, Findings, Gathered};
+use crate::input::readers::Source;
+use crate::input::table::{Columnar, Sink, Table, with_slashes};
+use crate::input::terms::{InputError, Notes, Refusal};
 
 /// Bytes of blocks joined into one table: enough to resolve each device's labels for many rows at once.
 const BYTES_JOINED: u64 = 8 << 20;
 
-/// A wafer's share of a mixed place.
-pub struct Spilled {
-    blocks: Result<Vec<Block>, String>,
-    problems: Vec<String>,
+pub struct Loaded {
+    pub wafer: Wafer,
+    /// Files that proved unreadable, in whole or in the rows that the problem names. Those rows are not in `wafer`.
+    pub unreadable: Vec<InputError>,
+    pub notes: Notes,
 }
 
 impl Catalog {
@@ -69,7 +75,7 @@ impl Catalog {
                 Err(error) => unwritten = Some(error),
             }
             problems.extend(table.problems);
-            if unwritten.is_some() { Err(String::new()) } else { Ok(()) }
+            if unwritten.is_some() || is_cancelled() { Err(String::new()) } else { Ok(()) }
         };
         let scanned = self.scan(file, group, &mut sink);
         let share = |blocks| Spilled {
@@ -79,22 +85,26 @@ impl Catalog {
         unwritten.map_or_else(|| Ok(blocks.into_iter().map(share).collect()), Err)
     }
 
-    fn parquet(&self, file: usize) -> Result<Arc<ParquetFile>, String> {
+    fn parquet(&self, file: usize) -> Result<Arc<Columnar>, String> {
         let path = &self.files[file];
-        let open = || ParquetFile::open(path, &self.context(path)?).map_err(Refusal::into_problem);
-        self.sources[file].parquet.clone().map_or_else(|| open().map(Arc::new), Ok)
+        let open = || {
+            let source = Source::file(path).map_err(|error| Refusal::from(error).into_problem())?;
+            let table = columnar(&source, path, self.below(path), &self.rules)?;
+            table.map(Arc::new).ok_or_else(|| "it changed while it was being read".to_owned())
+        };
+        self.footers[file].clone().map_or_else(open, Ok)
     }
 
     fn scan(&self, file: usize, group: Option<usize>, sink: Sink) -> Result<(), String> {
         let path = &self.files[file];
-        match group {
-            Some(group) if !self.batches.is_empty() => sink(self.batch(group)?),
-            Some(group) => self.parquet(file)?.scan(group, sink),
-            None => {
-                let scanned = self.sources[file].format.scan(path, &self.context(path)?, sink);
-                scanned.map(drop).map_err(Refusal::into_problem)
-            }
-        }
+        let scanned = match group {
+            Some(group) if !self.batches.is_empty() => self.scan_batch(group, sink),
+            Some(group) => return self.parquet(file)?.scan(group, sink),
+            None => Source::file(path)
+                .map_err(Refusal::from)
+                .and_then(|source| scan(&source, path, self.below(path), &self.rules, sink)),
+        };
+        scanned.map(drop).map_err(Refusal::into_problem)
     }
 
     /// Reads the pieces that one file holds of a wafer.
@@ -107,10 +117,9 @@ impl Catalog {
             (Place::Rows { group, rows }, Some(parquet)) => {
                 Ok(vec![chunk(parquet.read(*group, rows.clone())?)])
             }
-            (Place::Batch { group }, _) => Ok(vec![chunk(self.batch(*group)?)]),
-            (Place::Whole, _) => {
+            (&Place::Whole { group }, _) => {
                 let mut chunks = Vec::new();
-                self.scan(file, None, &mut |table| {
+                self.scan(file, group, &mut |table| {
                     chunks.push(chunk(table));
                     Ok(())
                 })?;
@@ -140,7 +149,7 @@ impl Catalog {
         let mut bytes = 0;
         let joins = |a: &Block, b: &Block| {
             bytes += a.size();
-            let joins = a.record == b.record && bytes < BYTES_JOINED;
+            let joins = a.origin == b.origin && bytes < BYTES_JOINED;
             if !joins {
                 bytes = 0;
             }
@@ -156,42 +165,53 @@ impl Catalog {
     }
 
     /// Reads a wafer's rows and sorts them into devices.
-    pub(in crate::input) fn gather(&self, wafer: usize) -> (Gathered, Vec<(usize, String)>) {
+    fn gather(&self, wafer: usize) -> Gathered {
         let files = self.wafers[wafer].pieces.par_chunk_by(|a, b| a.file == b.file);
         let read: Vec<_> = files.map(|pieces| (pieces[0].file, self.read(pieces))).collect();
-        let (mut chunks, mut problems) = (Vec::new(), Vec::new());
+        let (mut chunks, mut findings) = (Vec::new(), Findings::default());
         for (file, read) in read {
             match read {
                 Ok(more) => chunks.extend(more),
-                Err(problem) => problems.push((file, problem)),
+                Err(problem) => {
+                    findings.problem(&with_slashes(self.below(&self.files[file])).into(), problem)
+                }
             }
         }
-        problems.extend(chunks.iter().flat_map(Chunk::problems));
-        (Gathered::new(chunks, &self.rules.options), problems)
+        let mut gathered = Gathered::new(chunks, &self.rules.options);
+        gathered.findings.extend(findings);
+        gathered
     }
 
-    /// One error for each file, however many problems it has.
-    pub(in crate::input) fn errors(&self, problems: Vec<(usize, String)>) -> Vec<InputError> {
+    fn assemble(&self, wafer: usize, gathered: Gathered) -> Loaded {
         const MOST_TOLD: usize = 3;
-        let problems: Vec<_> = problems.into_iter().collect::<BTreeSet<_>>().into_iter().collect();
-        let error = |own: &[(usize, String)]| {
+        let (devices, findings) = gathered.assemble(&self.rules.options);
+        // One error for each file, however many problems it has.
+        let error = |own: &[(Arc<str>, String)]| {
             let told: Vec<&str> =
                 own.iter().take(MOST_TOLD).map(|(_, text)| text.as_str()).collect();
             let more = if own.len() > MOST_TOLD { "\n  and more" } else { "" };
-            InputError { path: self.files[own[0].0].clone(), problem: told.join("\n  ") + more }
+            InputError { path: self.root.join(&*own[0].0), problem: told.join("\n  ") + more }
         };
-        problems.chunk_by(|a, b| a.0 == b.0).map(error).collect()
+        Loaded {
+            wafer: Wafer::new(self.wafers[wafer].key.clone(), devices),
+            unreadable: findings.problems().chunk_by(|a, b| a.0 == b.0).map(error).collect(),
+            notes: findings.notes,
+        }
     }
 
     /// Reads, assembles and screens one wafer.
     pub fn load(&self, wafer: usize) -> Loaded {
-        let (gathered, mut problems) = self.gather(wafer);
-        let (devices, findings) = gathered.assemble(&self.rules.options);
-        problems.extend(findings.problems);
-        Loaded {
-            wafer: Wafer::new(self.wafers[wafer].key.clone(), devices),
-            unreadable: self.errors(problems),
-            notes: findings.notes.into_iter().collect(),
-        }
+        self.assemble(wafer, self.gather(wafer))
+    }
+
+    /// The same, after handing the wafer's points as measured to `write`, device by device.
+    pub fn load_writing(
+        &self,
+        wafer: usize,
+        write: impl FnMut(RecordBatch) -> io::Result<()>,
+    ) -> io::Result<Loaded> {
+        let gathered = self.gather(wafer);
+        gathered.points(&self.wafers[wafer].key, write)?;
+        Ok(self.assemble(wafer, gathered))
     }
 }

@@ -1,24 +1,25 @@
 //! A scratch file that holds interleaved wafers' rows, sorted out into blocks of one wafer.
 
-use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::io::{self, Cursor, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
 use std::path::Path;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::device::WaferKey;
-use crate::input::table::{Cell, Table};
+use crate::input::columns::Labels;
+use crate::input::table::{Origin, Table};
+use crate::input::terms::Cell;
 
 /// It has no name, so nothing is left behind however the run ends.
-pub struct Spill(Mutex<Box<dyn Storage>>);
+pub struct Spill(Mutex<Box<dyn Space>>);
 
-trait Storage: Read + Write + Seek + Send {}
-
-impl<T: Read + Write + Seek + Send> Storage for T {}
+trait Space: Read + Write + Seek + Send {}
+impl<T: Read + Write + Seek + Send> Space for T {}
 
 /// Some rows of one wafer, as bytes of the spill.
 #[derive(Clone, Debug)]
 pub struct Block {
-    pub record: u32,
+    pub origin: Arc<Origin>,
     bytes: Range<u64>,
 }
 
@@ -34,8 +35,9 @@ impl Spill {
         Ok(Self(Mutex::new(Box::new(tempfile::tempfile_in(folder)?))))
     }
 
+    /// For rows that came from memory, and are to stay there.
     pub fn in_memory() -> Self {
-        Self(Mutex::new(Box::new(io::Cursor::new(Vec::new()))))
+        Self(Mutex::new(Box::new(Cursor::new(Vec::new()))))
     }
 
     /// Writes a block for each of the table's wafers that `wanted` gives a number.
@@ -57,12 +59,12 @@ impl Spill {
         file.write_all(&blocks.concat())?;
         let place = |bytes: &Vec<u8>| {
             end += bytes.len() as u64;
-            Block { record: table.record, bytes: end - bytes.len() as u64..end }
+            Block { origin: table.origin.clone(), bytes: end - bytes.len() as u64..end }
         };
         Ok(wafers.into_iter().zip(blocks.iter().map(place)).collect())
     }
 
-    /// Joins blocks into one table.
+    /// Joins blocks of one origin into one table.
     pub fn read(&self, blocks: &[Block]) -> io::Result<Table> {
         let (mut table, mut bytes) = (Table::default(), Vec::new());
         for block in blocks {
@@ -71,8 +73,9 @@ impl Spill {
             file.seek(SeekFrom::Start(block.bytes.start))?;
             file.read_exact(&mut bytes)?;
             drop(file);
+            table.origin = block.origin.clone();
+            table.spare.resize_with(block.origin.spare.len(), Labels::default);
             decode(&mut Bytes(&bytes), &mut table).ok_or(io::ErrorKind::InvalidData)?;
-            table.record = block.record;
         }
         Ok(table)
     }
@@ -84,7 +87,7 @@ fn encode(table: &Table, wafers: &[Vec<u32>]) -> Vec<Vec<u8>> {
     for (rows, out) in wafers.iter().zip(&mut blocks) {
         put(out, rows.len());
     }
-    for labels in &table.labels {
+    for labels in table.labels.iter().chain(&table.spare) {
         let mut cells = Vec::new();
         labels.runs.expand(0..table.rows, &mut cells, |cell| cell as usize);
         // For each cell, the last block that used it and its number there.
@@ -106,6 +109,13 @@ fn encode(table: &Table, wafers: &[Vec<u32>]) -> Vec<Vec<u8>> {
         }
     }
     for series in &table.series {
+        if let Some(value) = series.constant() {
+            for (rows, out) in wafers.iter().zip(&mut blocks) {
+                put(out, rows.len());
+                out.extend(value.to_bits().to_le_bytes());
+            }
+            continue;
+        }
         let values = series.to_vec();
         let bits = |row: &u32| values[*row as usize].to_bits();
         for (rows, out) in wafers.iter().zip(&mut blocks) {
@@ -120,7 +130,7 @@ fn encode(table: &Table, wafers: &[Vec<u32>]) -> Vec<Vec<u8>> {
 
 fn decode(bytes: &mut Bytes, table: &mut Table) -> Option<()> {
     table.rows += bytes.count()?;
-    for labels in &mut table.labels {
+    for labels in table.labels.iter_mut().chain(&mut table.spare) {
         let mut cells = Vec::new();
         while labels.runs.rows() < table.rows {
             let (count, number) = (bytes.count()?, bytes.count()? as usize);
@@ -154,8 +164,12 @@ fn put_cell(out: &mut Vec<u8>, cell: &Cell) {
             put(out, 1);
             out.extend(bits.to_le_bytes());
         }
+        Cell::Integer(number) => {
+            put(out, 2);
+            out.extend(number.to_le_bytes());
+        }
         Cell::Text(text) => {
-            put(out, 2 + text.len());
+            put(out, 3 + text.len());
             out.extend(text.as_bytes());
         }
     }
@@ -183,7 +197,8 @@ impl Bytes<'_> {
         Some(match self.count()? as usize {
             0 => Cell::Null,
             1 => Cell::Number(self.bits()?),
-            length => Cell::Text(str::from_utf8(self.0.split_off(..length - 2)?).ok()?.into()),
+            2 => Cell::Integer(i128::from_le_bytes(self.take()?)),
+            length => Cell::Text(str::from_utf8(self.0.split_off(..length - 3)?).ok()?.into()),
         })
     }
 }

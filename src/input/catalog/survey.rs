@@ -7,11 +7,11 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
+use super::scan::{Scanned, scan};
 use crate::device::WaferKey;
-use crate::input::Refusal;
-use crate::input::context::Context;
-use crate::input::formats::{Format, ParquetFile};
-use crate::input::table::Table;
+use crate::input::readers::{ParquetFile, Source};
+use crate::input::table::{Columnar, Context, Rules, Sink, Table};
+use crate::input::terms::Refusal;
 
 /// With more wafers than this in a row group, one spill costs less than seeking to each.
 const MOST_SELECTED: usize = 8;
@@ -19,12 +19,10 @@ const MOST_SELECTED: usize = 8;
 /// Where some of a wafer's rows are in a file.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Place {
-    /// The file holds no other wafer.
-    Whole,
+    /// This batch or, without one, the file holds no other wafer.
+    Whole { group: Option<usize> },
     /// Consecutive rows of a Parquet row group.
     Rows { group: usize, rows: Range<u32> },
-    /// A batch in memory that holds no other wafer.
-    Batch { group: usize },
     /// Among other wafers' rows, in this row group or, without one, in the file.
     Mixed { group: Option<usize> },
 }
@@ -34,8 +32,8 @@ pub struct Surveyed {
     /// Each wafer's places, in the file's order, with their numbers of points.
     pub places: Vec<(WaferKey, Place, u64)>,
     /// The footer of a file of many wafers, which is too large to parse again for each.
-    pub parquet: Option<Arc<ParquetFile>>,
-    pub notes: Vec<String>,
+    pub parquet: Option<Arc<Columnar>>,
+    pub scanned: Scanned,
 }
 
 /// For each wafer, the span from its first row to its last, and how many rows are its own.
@@ -66,38 +64,53 @@ impl Census {
     }
 }
 
-pub fn survey(path: &Path, format: Format, context: &Context) -> Result<Surveyed, Refusal> {
+/// The file as a table that can be read in place, if it is one.
+pub fn columnar(
+    source: &Source,
+    path: &Path,
+    below: &Path,
+    rules: &Rules,
+) -> Result<Option<Columnar>, String> {
+    if !ParquetFile::recognises(source.start()) {
+        return Ok(None);
+    }
+    Ok(Columnar::new(ParquetFile::open(source)?, &Context::new(rules, path, below)?))
+}
+
+pub fn survey(
+    source: &Source,
+    path: &Path,
+    below: &Path,
+    rules: &Rules,
+) -> Result<Surveyed, Refusal> {
+    let Some(file) = columnar(source, path, below, rules)? else {
+        return in_order(None, |sink| scan(source, path, below, rules, sink));
+    };
     let mut surveyed = Surveyed::default();
-    if format == Format::Parquet {
-        let file = ParquetFile::open(path, context)?;
-        let groups: Vec<_> =
-            (0..file.groups()).into_par_iter().map(|at| places(&file, at)).collect();
-        for places in groups {
-            surveyed.places.extend(places?);
-        }
-        if surveyed.places.windows(2).any(|pair| pair[0].0 != pair[1].0) {
-            surveyed.parquet = Some(Arc::new(file));
-        }
-    } else {
-        let mut census = Census::default();
-        surveyed.notes = format.scan(path, context, &mut |table| census.count(&table))?;
-        let place =
-            if census.wafers.len() == 1 { Place::Whole } else { Place::Mixed { group: None } };
-        let wafers = census.wafers.into_iter();
-        surveyed.places = wafers.map(|(key, (_, rows))| (key, place.clone(), rows)).collect();
+    let groups: Vec<_> = (0..file.groups()).into_par_iter().map(|at| places(&file, at)).collect();
+    for places in groups {
+        surveyed.places.extend(places?);
+    }
+    if surveyed.places.windows(2).any(|pair| pair[0].0 != pair[1].0) {
+        surveyed.parquet = Some(Arc::new(file));
     }
     Ok(surveyed)
 }
 
-pub fn batch_places(table: &Table, group: usize) -> Result<Vec<(WaferKey, Place, u64)>, String> {
+/// For what can only be read from start to end.
+pub fn in_order(
+    group: Option<usize>,
+    scan: impl FnOnce(Sink) -> Result<Scanned, Refusal>,
+) -> Result<Surveyed, Refusal> {
     let mut census = Census::default();
-    census.count(table)?;
-    let is_alone = census.wafers.len() == 1;
-    let place = if is_alone { Place::Batch { group } } else { Place::Mixed { group: Some(group) } };
-    Ok(census.wafers.into_iter().map(|(key, (_, rows))| (key, place.clone(), rows)).collect())
+    let scanned = scan(&mut |table| census.count(&table))?;
+    let place =
+        if census.wafers.len() == 1 { Place::Whole { group } } else { Place::Mixed { group } };
+    let places = census.wafers.into_iter().map(|(key, (_, rows))| (key, place.clone(), rows));
+    Ok(Surveyed { places: places.collect(), parquet: None, scanned })
 }
 
-fn places(file: &ParquetFile, group: usize) -> Result<Vec<(WaferKey, Place, u64)>, String> {
+fn places(file: &Columnar, group: usize) -> Result<Vec<(WaferKey, Place, u64)>, String> {
     let mut census = Census::default();
     file.scan_wafers(group, &mut |table| census.count(&table))?;
     let points_per_row = file.points_per_row(group);

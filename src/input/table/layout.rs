@@ -1,352 +1,262 @@
-//! Which of a file's columns are which fields, and how they become a [`Table`].
+//! Which of a file's columns are which fields.
 
-use super::{
-    Cell, Column, Facts, Labels, Meaning, Series, Table, hints_at_body, mappable, recognise,
+use std::sync::Arc;
+
+use super::advice;
+use super::context::{Context, Header};
+use super::measurements::Origin;
+use crate::input::columns::Binding;
+use crate::input::terms::{
+    Cell, Facts, Field, Meaning, channel, excerpt, hints_at_body, is_steady_name, mappable,
+    recognise, same_name, yaml_text,
 };
-use crate::device::Sweep;
-use crate::input::context::Context;
-use crate::input::field::{Field, LABELS};
-use crate::input::number::tidy_volts;
-use crate::input::{Refusal, excerpt};
 
-/// The most points that one table may expand to.
-const MOST_POINTS: u64 = 1 << 30;
-
-#[derive(Clone, Debug)]
-pub struct Binding {
-    /// The column's place in the file.
-    pub column: usize,
-    pub name: String,
-    pub meaning: Meaning,
-    /// What a null stands for in a series.
-    pub fill: f64,
-}
+/// A table with more unknown columns than this is not a table of labels.
+const MOST_SPARE: usize = 64;
 
 #[derive(Clone, Debug)]
 pub struct Layout {
     pub bindings: Vec<Binding>,
-    facts: Facts,
+    pub origin: Arc<Origin>,
+    pub facts: Facts,
+    /// What `distinguish` names, in its order.
+    pub variant: Vec<(String, Telling)>,
     /// False where only the wafers are read.
-    is_whole: bool,
+    pub is_whole: bool,
 }
 
-impl Binding {
-    pub fn field(&self) -> Field {
-        self.meaning.field
-    }
+#[derive(Clone, Debug)]
+pub enum Telling {
+    Stated(Cell),
+    /// An index into the bindings.
+    Column(usize),
+}
 
-    /// An empty column of the right form, with room for `rows`.
-    pub fn empty_column(&self, rows: usize) -> Column {
-        match self.field() {
-            field if field.is_label() => Column::Labels(Labels::default()),
-            // A corrupt footer must not decide an allocation.
-            Field::Vgs | Field::Ids => {
-                Column::Series(Series::Swept(Vec::with_capacity(rows.min(1 << 23))))
-            }
-            _ => Column::Series(Series::default()),
-        }
+pub enum Unfit {
+    /// It lacks these of a curve's voltages and current. It may be a table of something else.
+    Lacks {
+        missing: Vec<Field>,
+        is_meant: bool,
+    },
+    Wrong(String),
+}
+
+impl From<String> for Unfit {
+    fn from(problem: String) -> Self {
+        Self::Wrong(problem)
     }
 }
 
 impl Layout {
-    /// `header` is what the file says outside its columns.
-    pub fn new(names: &[&str], header: &Facts, context: &Context) -> Result<Self, Refusal> {
-        let facts = context.facts(header);
-        let mut layout = Self { bindings: Vec::new(), facts, is_whole: true };
-        let columns = &context.rules.options.columns;
-        for (ours, theirs) in columns {
-            let is_theirs = |name: &&str| same_name(name, theirs);
-            let exact = names.iter().position(|name| name.trim() == theirs);
-            let column = exact.or_else(|| names.iter().position(is_theirs));
-            let (Some(column), Some(meaning)) = (column, mappable(ours)) else { continue };
-            let name = names[column];
-            let mut meaning = meaning.for_column(name).ok_or_else(|| {
-                format!("the unit of the column `{}` does not suit `{ours}`", excerpt(name))
-            })?;
-            meaning.terminal |= match recognise(name) {
-                Some((known, _)) => known.terminal,
-                None => channel(name).is_some() || columns.contains_key("vs"),
-            };
-            meaning.negated = recognise(name)
-                .is_some_and(|(known, _)| known.negated && known.field == meaning.field);
-            layout.bind(column, name, meaning);
-        }
-        let known: Vec<_> = names.iter().map(|name| recognise(name)).collect();
-        for field in Field::all() {
-            let free = |column: usize| layout.bindings.iter().all(|bound| bound.column != column);
-            let mut fitting: Vec<(usize, usize, Meaning)> = (known.iter().enumerate())
-                .filter_map(|(column, known)| known.map(|(meaning, rank)| (rank, column, meaning)))
-                .filter(|&(_, column, meaning)| meaning.field == field && free(column))
-                .collect();
-            fitting.sort_by_key(|&(rank, column, _)| (rank, column));
-            match fitting[..] {
-                _ if layout.binds(field) => {}
-                [(rank, first, _), (rival, second, _), ..] if rank == rival => {
-                    let [first, second] = [first, second].map(|at| excerpt(names[at].trim()));
-                    let ours = field.name();
-                    return Err(Refusal::Unreadable(format!(
-                        "both `{first}` and `{second}` could be `{ours}`; keep one, or choose:\n  \
-                         input:\n    columns: {{{ours}: \"{first}\"}}"
-                    )));
-                }
-                [(_, column, meaning), ..] => layout.bind(column, names[column], meaning),
-                [] => {}
-            }
-        }
-        layout.check(names, context).map(|()| layout)
+    /// `header` is what the file and its path say outside its columns.
+    pub fn new(
+        names: &[&str],
+        header: &Header,
+        origin: Origin,
+        context: &Context,
+    ) -> Result<Self, Unfit> {
+        let rules = context.rules;
+        let names: Vec<&str> =
+            names.iter().map(|&name| if rules.ignores(name) { "" } else { name }).collect();
+        let mut facts = header.fallback.clone();
+        facts.overlay(&rules.defaults);
+        facts.overlay(&header.facts);
+        let mut layout = Self {
+            bindings: Vec::new(),
+            origin: Arc::default(),
+            facts,
+            variant: Vec::new(),
+            is_whole: true,
+        };
+        layout.bind_mapped(&names, context)?;
+        layout.bind_recognised(&names, context)?;
+        layout.bind_positions(&names, context);
+        layout.take_steps(header, context)?;
+        layout.check(&names, header, context)?;
+        layout.bind_others(&names, header, origin, context);
+        Ok(layout)
     }
 
     fn bind(&mut self, column: usize, name: &str, meaning: Meaning) {
-        let fill = self.fill(meaning.field);
-        self.bindings.push(Binding { column, name: excerpt(name.trim()), meaning, fill });
+        let (name, fill) = (excerpt(name.trim()), self.fill(meaning.field));
+        self.bindings.push(Binding { column, name, meaning, fill, is_spare: false });
     }
 
-    fn fill(&self, field: Field) -> f64 {
-        let zero = matches!(field, Field::Vbs | Field::Source | Field::Flagged);
-        self.facts.get(field).value().unwrap_or(if zero { 0.0 } else { f64::NAN })
+    fn is_free(&self, column: usize) -> bool {
+        self.bindings.iter().all(|bound| bound.column != column)
+    }
+
+    /// The column's field, if it has one.
+    pub fn field_at(&self, column: usize) -> Option<Field> {
+        let fields =
+            self.bindings.iter().filter(|bound| bound.column == column).map(Binding::field);
+        fields.into_iter().find(|&field| field != Field::Variant)
     }
 
     pub fn binds(&self, field: Field) -> bool {
         self.bindings.iter().any(|binding| binding.field() == field)
     }
 
-    /// The same layout, reading only the columns that tell the wafer.
-    pub fn wafers_only(&self) -> Self {
-        let bindings = self.bindings.iter().filter(|binding| binding.field() <= Field::Wafer);
-        Self { bindings: bindings.cloned().collect(), facts: self.facts.clone(), is_whole: false }
+    pub fn fill(&self, field: Field) -> f64 {
+        let zero = matches!(field, Field::Vbs | Field::Source | Field::Flagged);
+        self.facts.get(field).value().unwrap_or(if zero { 0.0 } else { f64::NAN })
     }
 
-    fn check(&self, names: &[&str], context: &Context) -> Result<(), Refusal> {
+    /// Where the pipeline speaks of the source, a voltage that it maps is a terminal's.
+    fn has_source(context: &Context) -> bool {
+        let options = &context.rules.options;
+        options.columns.contains_key("vs") || options.defaults.vs.is_some()
+    }
+
+    fn bind_mapped(&mut self, names: &[&str], context: &Context) -> Result<(), String> {
+        let vocabulary = &context.rules.vocabulary;
+        for (ours, theirs) in &vocabulary.columns {
+            let exact = names.iter().position(|name| name.trim() == theirs);
+            let column = exact.or_else(|| names.iter().position(|name| same_name(name, theirs)));
+            let (Some(column), Some(meaning)) = (column, mappable(ours)) else { continue };
+            let (name, known) = (names[column], recognise(names[column]).map(|(known, _)| known));
+            // In `v(gate)` or `Drain TotalCurrent(n12) Y`, what is in brackets is no unit.
+            let as_named = (exact.is_some() && !advice::ends_in_unit(name)).then_some(meaning);
+            let mut meaning = meaning.for_column(name).or(as_named).ok_or_else(|| {
+                format!("the unit of the column `{}` does not suit `{ours}`", excerpt(name))
+            })?;
+            let unknown_is_terminal = channel(name).is_some() || Self::has_source(context);
+            meaning.terminal |= known.map_or(unknown_is_terminal, |known| known.terminal);
+            meaning.negated =
+                known.is_some_and(|known| known.negated && known.field == meaning.field);
+            self.bind(column, name, meaning.dated(vocabulary.date_order));
+        }
+        Ok(())
+    }
+
+    fn bind_recognised(&mut self, names: &[&str], context: &Context) -> Result<(), String> {
+        let known =
+            names.iter().enumerate().filter_map(|(column, name)| Some((recognise(name)?, column)));
+        let mut known: Vec<_> = known.filter(|&(_, column)| self.is_free(column)).collect();
+        known.sort_by_key(|&((meaning, rank), column)| (meaning.field, rank, column));
+        for fitting in known.chunk_by(|a, b| a.0.0.field == b.0.0.field) {
+            let ((meaning, rank), column) = fitting[0];
+            let rival = fitting
+                .get(1)
+                .filter(|((_, other), _)| *other == rank && !meaning.field.is_optional());
+            match rival {
+                _ if self.binds(meaning.field) => {}
+                Some(&(_, second)) => {
+                    let [first, second] = [column, second].map(|at| excerpt(names[at].trim()));
+                    let (ours, chosen) = (meaning.field.name(), yaml_text(&first));
+                    return Err(format!(
+                        "both `{first}` and `{second}` could be `{ours}`; keep one, or choose:\n  \
+                         input:\n    columns: {{{ours}: {chosen}}}"
+                    ));
+                }
+                None => self.bind(
+                    column,
+                    names[column],
+                    meaning.dated(context.rules.vocabulary.date_order),
+                ),
+            }
+        }
+        Ok(())
+    }
+
+    /// A position also serves under names that say nothing.
+    fn bind_positions(&mut self, names: &[&str], context: &Context) {
+        for (ours, theirs) in &context.rules.vocabulary.columns {
+            let column = theirs.parse::<usize>().ok().and_then(|position| position.checked_sub(1));
+            let column = column.filter(|&column| column < names.len() && self.is_free(column));
+            let meaning = mappable(ours).filter(|meaning| !self.binds(meaning.field));
+            if let Some((column, meaning)) = column.zip(meaning) {
+                let mut meaning = meaning.for_column(names[column]).unwrap_or(meaning);
+                meaning.terminal |= Self::has_source(context);
+                self.bind(column, names[column], meaning);
+            }
+        }
+    }
+
+    /// Takes this curve's value from each list under `defaults`.
+    fn take_steps(&mut self, header: &Header, context: &Context) -> Result<(), String> {
+        let (step, steps) = header.step.unwrap_or((0, 1));
+        for (meaning, volts) in &context.rules.steps {
+            let field = meaning.field;
+            if self.binds(field) || header.facts.has(field) || !self.binds(Field::Ids) {
+                continue;
+            } else if volts.len() != steps {
+                let (name, listed) = (field.name(), volts.len());
+                return Err(format!(
+                    "`defaults` lists {listed} values of `{name}`, one for each curve side by side, and it has {steps}"
+                ));
+            }
+            self.facts.set_voltage(field, Cell::number(volts[step]), meaning.terminal);
+        }
+        Ok(())
+    }
+
+    fn check(&self, names: &[&str], header: &Header, context: &Context) -> Result<(), Unfit> {
         let has = |field| self.binds(field) || self.facts.has(field);
         let has_capacitance_only = self.binds(Field::Cgc) && !self.binds(Field::Ids);
         let needed = [Field::Vgs, Field::Vds, Field::Ids].into_iter();
         let needed = needed.take(if has_capacitance_only { 1 } else { 3 });
         let missing: Vec<Field> = needed.filter(|&field| !has(field)).collect();
-        if !missing.is_empty() {
-            let problem = missing_series(&missing, names, context);
-            let is_meant = [Field::Vgs, Field::Cgc].into_iter().any(|field| self.binds(field))
-                || (self.binds(Field::Ids) && self.binds(Field::Vds))
-                || names.iter().any(|name| channel(name).is_some());
-            return Err(if is_meant { problem.into() } else { Refusal::Foreign(problem) });
+        let is_meant = [Field::Vgs, Field::Cgc].into_iter().any(|field| self.binds(field))
+            || (self.binds(Field::Ids) && self.binds(Field::Vds))
+            || names.iter().any(|name| channel(name).is_some());
+        let is_joined = |field| has(Field::Device) && context.rules.devices.gives(field);
+        let is_missed =
+            |field: &Field| !self.binds(*field) && !header.facts.has(*field) && !is_joined(*field);
+        let missed: Vec<Field> = context.missed.iter().copied().filter(is_missed).collect();
+        if !missed.is_empty() && missing.iter().all(|field| missed.contains(field)) {
+            return Err(advice::pattern_missed(&missed).into());
+        } else if !missing.is_empty() {
+            return Err(Unfit::Lacks { missing, is_meant });
         }
         // Read without their body bias, the curves would pass for retests of one at zero.
-        let is_free = |column: usize| self.bindings.iter().all(|bound| bound.column != column);
-        let body = (0..names.len()).find(|&column| is_free(column) && hints_at_body(names[column]));
-        if let Some(name) =
-            body.filter(|_| !has(Field::Vbs)).map(|column| excerpt(names[column].trim()))
-        {
-            return Err(Refusal::Unreadable(format!(
-                "`{name}` may be the body bias. Say so, or give `defaults: {{vbs: 0}}`:\n  \
-                 input:\n    columns: {{vbs: \"{name}\"}}"
-            )));
+        let body =
+            (0..names.len()).find(|&column| self.is_free(column) && hints_at_body(names[column]));
+        if let Some(column) = body.filter(|_| !has(Field::Vbs)) {
+            return Err(advice::may_be_body(names[column]).into());
         }
-        let joined = |field| has(Field::Device) && context.rules.devices.gives(field);
         let sizes = [Field::Width, Field::Length].into_iter();
-        let sizes: Vec<Field> = sizes.filter(|&field| !has(field) && !joined(field)).collect();
-        if sizes.is_empty() {
-            return Ok(());
-        }
-        let example: Vec<String> = sizes.iter().map(|size| format!("{}: 1", size.name())).collect();
-        let cause =
-            if context.unmatched { ", and `path_pattern` does not match its path" } else { "" };
-        Err(Refusal::Unreadable(format!(
-            "it gives no {}{cause}. Add the drawn size as a column, or through `path_pattern`, \
-             `devices` or `defaults`:\n  input:\n    defaults: {{{}}}",
-            listed(&sizes),
-            example.join(", ")
-        )))
+        let sizes: Vec<Field> = sizes.filter(|&field| !has(field) && !is_joined(field)).collect();
+        if sizes.is_empty() { Ok(()) } else { Err(advice::no_size(&sizes).into()) }
     }
 
-    /// Makes a table of `rows` rows from a decoded column for each binding.
-    pub fn finish(&self, mut columns: Vec<Column>, rows: u32) -> Result<Table, String> {
-        let mut table = Table { rows, ..Table::default() };
-        let has_all_rows = |column: &Column| match column {
-            Column::Labels(labels) => labels.runs.rows() == rows,
-            Column::Series(series) => series.rows() == rows,
-            Column::Lists(_, lengths) => lengths.len() == rows as usize,
-        };
-        if !columns.iter().all(has_all_rows) {
-            return Err("its columns differ in length; the file is damaged".to_owned());
-        }
-        if columns.iter().any(|column| matches!(column, Column::Lists(..))) {
-            self.flatten(&mut columns, &mut table)?;
-        }
-        let mut source = None;
-        for (binding, column) in self.bindings.iter().zip(columns) {
-            match (binding.field(), column) {
-                (field, Column::Labels(mut labels)) => {
-                    for cell in labels.cells.iter_mut().filter(|cell| **cell == Cell::Null) {
-                        *cell = self.facts.get(field).clone();
-                    }
-                    table.labels[field as usize] = labels;
-                }
-                (Field::Source, Column::Series(series)) => source = Some(series),
-                (field, Column::Series(series) | Column::Lists(series, _)) => {
-                    table.series[field as usize - LABELS] = series;
-                }
+    /// Binds what `distinguish` names, and keeps what else could tell curves apart.
+    fn bind_others(&mut self, names: &[&str], header: &Header, origin: Origin, context: &Context) {
+        let (rules, label) = (context.rules, Meaning::plain(Field::Variant));
+        // In a table that `import` wrote, the devices' names are complete.
+        let is_imported = names.iter().copied().eq(Field::stored().map(Field::name));
+        for listed in rules.options.distinguish.iter().filter(|_| !is_imported) {
+            let stated = header.others.iter().rfind(|fact| same_name(&fact.name, listed));
+            if let Some(column) = names.iter().position(|name| same_name(name, listed)) {
+                self.variant.push((listed.clone(), Telling::Column(self.bindings.len())));
+                self.bind(column, names[column], label);
+            } else if let Some(fact) = stated {
+                self.variant.push((listed.clone(), Telling::Stated(Cell::text(&fact.value))));
             }
         }
-        for field in Field::all().filter(|&field| field != Field::Source && !self.binds(field)) {
-            match (field as usize).checked_sub(LABELS) {
-                None => {
-                    table.labels[field as usize].push(self.facts.get(field).clone(), table.rows)
-                }
-                Some(series) => table.series[series].push(self.fill(field), table.rows),
-            }
+        let spare = (0..names.len())
+            .filter(|&column| self.is_free(column) && is_steady_name(names[column]));
+        let spare: Vec<usize> = spare.take(MOST_SPARE).collect();
+        for &column in &spare {
+            let name = excerpt(names[column].trim());
+            self.bindings.push(Binding {
+                column,
+                name,
+                meaning: label,
+                fill: f64::NAN,
+                is_spare: true,
+            });
         }
-        for sweep in table.labels[Field::Sweep as usize].cells.iter().filter_map(Cell::sweep) {
-            let needed = if sweep == Sweep::Cgc {
-                [Field::Vgs, Field::Cgc]
-            } else {
-                [Field::Vds, Field::Ids]
-            };
-            let is_lacking = |&field: &Field| !self.binds(field) && !self.facts.has(field);
-            if let Some(field) = needed.into_iter().find(is_lacking).filter(|_| self.is_whole) {
-                let (sweep, field) = (sweep.name(), field.name());
-                return Err(format!(
-                    "it has `{sweep}` sweeps but no column `{field}`; add it, or name it under `input.columns`"
-                ));
-            }
-        }
-        self.refer_to_source(&mut table, source);
-        Ok(table)
+        let facts =
+            header.others.iter().filter(|fact| !rules.settles(&fact.name)).cloned().collect();
+        let spare = spare.iter().map(|&column| names[column].trim().to_owned()).collect();
+        self.origin = Arc::new(Origin { file: context.file.clone(), facts, spare, ..origin });
     }
 
-    fn refer_to_source(&self, table: &mut Table, source: Option<Series>) {
-        let source = source.unwrap_or_else(|| {
-            let mut held = Series::default();
-            held.push(self.fill(Field::Source), table.rows);
-            held
-        });
-        if source.constant() == Some(0.0) {
-            return;
-        }
-        let source = source.to_vec();
-        let voltages = Field::Vgs..=Field::Vbs;
-        let terminals = self.bindings.iter().filter(|binding| binding.meaning.terminal);
-        for field in terminals.map(Binding::field).filter(|field| voltages.contains(field)) {
-            let series = &mut table.series[field as usize - LABELS];
-            let pairs = series.to_vec().into_iter().zip(&source);
-            let relative = pairs.map(|(own, &source)| tidy_volts(own) - tidy_volts(source));
-            *series = Series::Swept(relative.collect());
-        }
+    /// The same layout, reading only the columns that tell the wafer.
+    pub fn wafers_only(&self) -> Self {
+        let bindings = self.bindings.iter().filter(|binding| binding.field() <= Field::Wafer);
+        let (bindings, facts) = (bindings.cloned().collect(), self.facts.clone());
+        Self { bindings, origin: Arc::default(), facts, variant: Vec::new(), is_whole: false }
     }
-
-    /// Turns a row for each sweep into a row for each point.
-    fn flatten(&self, columns: &mut [Column], table: &mut Table) -> Result<(), String> {
-        // A sweep with no points keeps one empty one, so that its curve is still reported.
-        let mut points = vec![1; table.rows as usize];
-        for column in columns.iter() {
-            if let Column::Lists(_, lengths) = column {
-                points.iter_mut().zip(lengths).for_each(|(most, &own)| *most = own.max(*most));
-            }
-        }
-        if points.iter().map(|&count| u64::from(count)).sum::<u64>() > MOST_POINTS {
-            return Err(format!("a row group holds over {MOST_POINTS} points; write smaller ones"));
-        }
-        let running = |end: &mut u32, &count: &u32| {
-            *end += count;
-            Some(*end)
-        };
-        let ends: Vec<u32> = points.iter().scan(0, running).collect();
-        table.rows = ends.last().copied().unwrap_or(0);
-        for (binding, column) in self.bindings.iter().zip(columns) {
-            let mut flat = Series::default();
-            match column {
-                Column::Labels(labels) => {
-                    labels.stretch(&ends);
-                    continue;
-                }
-                Column::Series(scalars) => {
-                    let values = scalars.to_vec().into_iter().zip(&points);
-                    values.for_each(|(value, &count)| flat.push(value, count));
-                }
-                Column::Lists(values, lengths) if *lengths == points => {
-                    flat = std::mem::take(values);
-                }
-                Column::Lists(values, lengths) => {
-                    let (values, mut start, mut uneven) = (values.to_vec(), 0, 0);
-                    for (&length, &count) in lengths.iter().zip(&points) {
-                        let list = &values[start..start + length as usize];
-                        start += list.len();
-                        match list {
-                            _ if length == count => flat.extend(list),
-                            [] => flat.push(binding.fill, count),
-                            [held] if binding.field().unit() == "V" => flat.push(*held, count),
-                            _ => {
-                                flat.push(f64::NAN, count);
-                                uneven += 1;
-                            }
-                        }
-                    }
-                    if uneven > 0 {
-                        table.problems.push(format!(
-                            "sweeps were left out whose list in `{}` is shorter than the row's \
-                             other lists; the lists of a row must have one length",
-                            binding.name
-                        ));
-                    }
-                }
-            }
-            *column = Column::Series(flat);
-        }
-        Ok(())
-    }
-}
-
-/// Whether a column has this name, in any case and with or without its unit.
-pub fn same_name(column: &str, name: &str) -> bool {
-    let bare = column.split(['(', '[']).next().unwrap_or_default();
-    [column, bare].iter().any(|form| form.trim().to_lowercase() == name.trim().to_lowercase())
-}
-
-/// The letter and number of a name that tells only the instrument's channel, such as `V1` or `I2`.
-pub fn channel(name: &str) -> Option<(char, u32)> {
-    let mut letters = name.split(['(', '[']).next()?.trim().chars();
-    let quantity = letters.next()?.to_ascii_uppercase();
-    let number = letters.as_str().parse().ok()?;
-    matches!(quantity, 'V' | 'I').then_some((quantity, number))
-}
-
-fn listed(fields: &[Field]) -> String {
-    let names: Vec<String> = fields.iter().map(|field| format!("`{}`", field.name())).collect();
-    names.join(" or ")
-}
-
-fn missing_series(missing: &[Field], names: &[&str], context: &Context) -> String {
-    const MOST_LISTED: usize = 40;
-    let named = names.iter().map(|name| name.trim()).filter(|name| !name.is_empty());
-    let shown: Vec<String> = named.take(MOST_LISTED).map(excerpt).collect();
-    // The likeliest: the first current is the drain's, and the first other voltage the gate's.
-    let find = |fits: &dyn Fn(char, u32) -> bool| {
-        shown.iter().find(|name| channel(name).is_some_and(|(letter, number)| fits(letter, number)))
-    };
-    let current = find(&|letter, _| letter == 'I');
-    let drain = current.and_then(|name| channel(name)).map(|(_, number)| number);
-    let (mut example, mut absent) = (Vec::new(), String::new());
-    for field in missing {
-        let guess = match field {
-            Field::Ids => current,
-            _ => find(&|letter, number| {
-                letter == 'V' && (Some(number) == drain) == (*field == Field::Vds)
-            }),
-        };
-        example.push(format!("{}: {}", field.name(), guess.map_or("NAME", String::as_str)));
-        if let Some(theirs) = context.rules.options.columns.get(field.name()) {
-            absent += &format!(" (`columns` names `{theirs}`, which it lacks)");
-        }
-    }
-    let held = match missing.contains(&Field::Vds) && current.is_none() {
-        true => {
-            "\n  A bias that was held but not recorded goes under `defaults`, as in {vds: 0.05}."
-        }
-        false => "",
-    };
-    format!(
-        "no column is known to be {}{absent}. Its columns are {}. Check which is which, and add that in this form:\n  \
-         input:\n    columns: {{{}}}{held}",
-        listed(missing),
-        shown.join(", "),
-        example.join(", ")
-    )
 }

@@ -73,6 +73,8 @@ impl Tolerances {
     pub fn of(&self, table: &str, column: &str) -> Treatment {
         let applies = |rule: &&Rule| matches(&rule.table, table) && matches(&rule.column, column);
         match self.tolerances.iter().rfind(applies) {
+            // The names of a run's files are no result.
+            None if ["source", "discarded"].contains(&column) => Treatment::Ignored,
             None => Treatment::Default,
             Some(Rule { ignore: true, .. }) => Treatment::Ignored,
             Some(rule) => Treatment::Within(Tolerance {

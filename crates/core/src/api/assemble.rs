@@ -43,8 +43,15 @@ impl Measured {
             let doubtful = reading.is_some_and(|reading| assemble::may_be_celsius(reading, unit));
             let (made, remarks) =
                 assembler.device(key, device.multiplier, doubtful, sweeps, choice(device));
+            let made_again = made.curves.iter().any(|(head, _)| head.reading.retests > 0);
             devices.push(made);
-            notes.extend(remarks.notes.into_iter().map(str::to_owned).chain(remarks.problems));
+            notes.extend(remarks.notes.iter().map(|note| format!("{note}.")));
+            let left_out =
+                |(cause, points)| format!("{points} points were left out where {cause}.");
+            notes.extend(remarks.problems.into_iter().map(left_out));
+            if made_again {
+                notes.push("Some curves were measured more than once, and one measurement of each was used.".to_owned());
+            }
         }
         notes.sort();
         notes.dedup();
@@ -133,9 +140,9 @@ fn choice(device: &Device) -> Choice {
         Direction::Forward => assemble::Direction::Forward,
         Direction::Reverse => assemble::Direction::Reverse,
     };
-    let retest = match device.retest {
+    let retest = device.retest.map(|retest| match retest {
         Retest::First => assemble::Retest::First,
         Retest::Last => assemble::Retest::Last,
-    };
+    });
     Choice { direction, retest }
 }

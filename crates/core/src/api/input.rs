@@ -23,13 +23,12 @@ pub enum Direction {
 }
 
 /// Which measurement is used of a curve that was measured again.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Retest {
     /// The first that is whole.
     First,
     /// The last that is whole.
-    #[default]
     Last,
 }
 
@@ -57,7 +56,7 @@ pub struct Device {
     pub(super) temperature_unit: Option<TemperatureUnit>,
     pub(super) tox_nm: Option<f64>,
     pub(super) direction: Direction,
-    pub(super) retest: Retest,
+    pub(super) retest: Option<Retest>,
 }
 
 impl Device {
@@ -73,7 +72,7 @@ impl Device {
             temperature_unit: None,
             tox_nm: None,
             direction: Direction::default(),
-            retest: Retest::default(),
+            retest: None,
         }
     }
 
@@ -113,9 +112,10 @@ impl Device {
         Self { direction, ..self }
     }
 
-    /// Which measurement is used of a curve that was measured again.
+    /// Which measurement is used of a curve that was measured again. Unless it is set, the last is,
+    /// and retests that disagree are doubted.
     pub fn retest(self, retest: Retest) -> Self {
-        Self { retest, ..self }
+        Self { retest: Some(retest), ..self }
     }
 
     /// A sweep of the gate, with the drain held at `vds`.

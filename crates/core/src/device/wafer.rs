@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::reading::Provenance;
 use super::{Curve, CurveHead, DeviceKey, WaferKey};
 
 /// The curve that a result row is about; for a device or a group, any curve of it.
@@ -22,11 +23,14 @@ pub struct Device {
     pub y: Vec<f64>,
     /// Gate current, NaN where it is missing. Empty if there is none, and else as long as `x`.
     pub ig: Vec<f64>,
+    /// Where its curves came from; empty if they came from no file.
+    pub provenances: Vec<Provenance>,
 }
 
 impl Device {
     pub fn new(key: DeviceKey, multiplier: f64) -> Self {
-        Self { key, multiplier, curves: Vec::new(), x: Vec::new(), y: Vec::new(), ig: Vec::new() }
+        let (curves, x, y, ig, provenances) = Default::default();
+        Self { key, multiplier, curves, x, y, ig, provenances }
     }
 
     pub fn push(&mut self, head: CurveHead, x: &[f64], y: &[f64]) {

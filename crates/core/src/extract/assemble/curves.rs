@@ -2,12 +2,21 @@
 
 use std::ops::Range;
 
-use super::levels::{Level, Levels, is_voltage};
-use super::passes::{self, Choice, Point, SMALLEST_MARKER};
+use super::columns::{Columns, Convention};
+use super::levels::{Level, Levels};
+use super::passes;
+use super::point::Point;
+use super::ramp::Ramp;
+use super::retests::{self, Agreement, Choice, Measurements};
 use super::rows::{Rows, Sweeps, equal_runs};
 use super::signs;
-use crate::device::reading::{REPEATS_DISAGREE, TEMPERATURE_UNIT, TOO_MANY_POINTS, WRONG_POLARITY};
-use crate::device::{Bias, CurveHead, Device, DeviceKey, Polarity, Reading, Screening, Sweep};
+use crate::device::reading::{
+    DEAD_RETEST, REPEATS_DISAGREE, RETESTS_DISAGREE, TEMPERATURE_UNIT, TOO_MANY_POINTS,
+    WRONG_POLARITY,
+};
+use crate::device::{
+    Bias, CurveHead, Device, DeviceKey, Polarity, Reading, Reason, Screening, Sweep,
+};
 use crate::extract::curve::screen::Screener;
 use crate::numeric::decimal::tidy_volts;
 
@@ -20,24 +29,24 @@ struct Segment {
     rows: Range<usize>,
 }
 
-/// How a device's numbers become those of one n-channel device.
-#[derive(Clone, Copy)]
-struct Convention {
-    /// Multiplies Vgs, Vds and Ids.
-    sign: f64,
-    body_sign: f64,
-    multiplier: f64,
-    /// Whether a p-channel's voltages were stored without their signs.
-    magnitudes: bool,
-}
-
 /// What the user should know of how a device was read.
 #[derive(Default)]
 pub struct Remarks {
     /// What was assumed. A note may be repeated.
     pub notes: Vec<&'static str>,
-    /// Which rows could not be used.
-    pub problems: Vec<String>,
+    /// Why rows could not be used, and how many.
+    pub problems: Vec<(String, usize)>,
+    /// How many rows belong to no curve, since their held voltage is not known.
+    pub unplaced: usize,
+    /// What each of the device's curves was made from.
+    pub curves: Vec<MadeFrom>,
+}
+
+/// Which of the [`Rows`] of its kind of sweep a curve was made from.
+pub enum MadeFrom {
+    /// One pass, which starts at this row.
+    Pass(u32),
+    Several(Box<Measurements>),
 }
 
 /// Assembles devices one after another, reusing its buffers.
@@ -53,8 +62,8 @@ struct Builder {
     levels: [Levels; 2],
     points: Vec<Point>,
     ramp: Ramp,
-    /// The device's curves whose repeated readings disagree.
-    disagreeing: Vec<usize>,
+    made_from: Vec<MadeFrom>,
+    has_gate_current: bool,
 }
 
 impl Assembler {
@@ -83,53 +92,62 @@ impl Assembler {
         device.x.reserve_exact(points);
         device.y.reserve_exact(points);
         let mut remarks = Remarks::default();
-        self.builder.disagreeing.clear();
+        self.builder.has_gate_current = sweeps.each().any(|(_, rows)| !rows.ig.is_empty());
         for (sweep, rows) in sweeps.each() {
             let curves = device.curves.len();
             let unplaced = self.builder.add_curves(&mut device, sweep, rows, convention, choice);
             let held = if sweep == Sweep::IdVd { "vgs" } else { "vds" };
             if device.curves.len() == curves {
-                let problem = format!(
-                    "sweeps were left out whose `{held}` or `vbs` is null or NaN in every row"
-                );
-                remarks.problems.push(problem);
-            } else if unplaced {
-                remarks.notes.push("Points whose held voltage is null, NaN or a marker belong to no curve, and were left out.");
+                let cause = format!("`{held}` or `vbs` is null or NaN in every row of a sweep");
+                remarks.problems.push((cause, unplaced));
+            } else {
+                remarks.unplaced += unplaced;
             }
         }
+        remarks.curves = std::mem::take(&mut self.builder.made_from);
         if signs::restore_currents(&mut device) && !magnitudes {
-            remarks.notes.push("Drain currents that flow against the drain bias were taken for magnitudes or source currents, and negated.");
+            remarks.notes.push("Drain currents that flow against the drain bias were taken for magnitudes or source currents, and negated");
         }
         if magnitudes {
-            remarks.notes.push("p-channel devices with positive Vgs and Vds were taken to be stored as magnitudes, and given their signs.");
+            remarks.notes.push("p-channel devices with positive Vgs and Vds were taken to be stored as magnitudes, and given their signs");
         }
 
         self.screener.screen(&mut device);
-        for (index, (head, _)) in device.curves.iter_mut().enumerate() {
-            let screening = &mut head.screening;
-            if head.reading.points_read as usize > MOST_CURVE_POINTS {
+        for ((head, _), made_from) in device.curves.iter_mut().zip(&remarks.curves) {
+            let (screening, points) = (&mut head.screening, head.reading.points_read as usize);
+            if points > MOST_CURVE_POINTS {
                 screening.fault = Some(TOO_MANY_POINTS);
-                let problem = format!(
-                    "curves were left out that have more points than the limit of {MOST_CURVE_POINTS}; check that the key columns tell devices apart"
+                let cause = format!(
+                    "a curve has more points than the limit of {MOST_CURVE_POINTS}; check that the key columns tell devices apart"
                 );
-                remarks.problems.push(problem);
+                remarks.problems.push((cause, points));
             } else if is_against && !magnitudes {
                 screening.fault = Some(WRONG_POLARITY);
             }
-            if head.reading.retests > 0 {
-                remarks.notes.push("Some curves were measured more than once, and one measurement of each was used (`input.retest`). If they are of different devices, give each its `device` name.");
-            }
-            if self.builder.disagreeing.binary_search(&index).is_ok() {
-                screening.doubt = Some(REPEATS_DISAGREE);
-            }
-            screening.doubt = screening.doubt.or(may_be_celsius.then_some(TEMPERATURE_UNIT));
+            screening.doubt = Reason::all([
+                made_from.doubt(choice),
+                screening.doubt,
+                may_be_celsius.then_some(TEMPERATURE_UNIT),
+            ]);
         }
         (device, remarks)
     }
 }
 
+impl MadeFrom {
+    fn doubt(&self, choice: Choice) -> Option<Reason> {
+        let Self::Several(measurements) = self else { return None };
+        match measurements.agreement {
+            Agreement::Agree => None,
+            Agreement::Disagree => choice.retest.is_none().then_some(RETESTS_DISAGREE),
+            Agreement::DeadPassedOver => Some(DEAD_RETEST),
+            Agreement::RepeatsDisagree => Some(REPEATS_DISAGREE),
+        }
+    }
+}
+
 impl Builder {
-    /// Returns whether some rows belong to no curve.
+    /// Returns how many rows belong to no curve.
     fn add_curves(
         &mut self,
         device: &mut Device,
@@ -137,65 +155,70 @@ impl Builder {
         rows: &Rows,
         convention: Convention,
         choice: Choice,
-    ) -> bool {
-        let (swept, other) =
-            if sweep == Sweep::IdVd { (&rows.vds, &rows.vgs) } else { (&rows.vgs, &rows.vds) };
-        let held = [&other[..], &rows.vbs[..]];
-        self.find_segments(held);
-        let scale = if sweep == Sweep::Cgc { 1.0 } else { convention.sign } / convention.multiplier;
-        let mut unplaced = false;
-        for segments in self.segments.chunk_by(|a, b| a.levels == b.levels) {
+    ) -> usize {
+        let columns = Columns::new(sweep, rows, convention);
+        self.find_segments(columns.held);
+        let all = std::mem::take(&mut self.segments);
+        let (mut unplaced, mut output_floor) = (0, None);
+        for segments in all.chunk_by(|a, b| a.levels == b.levels) {
+            let count: usize = segments.iter().map(|segment| segment.rows.len()).sum();
             let [Some(first), Some(second)] = segments[0].levels else {
-                unplaced = true;
+                unplaced += count;
                 continue;
             };
             let levels = [self.levels[0].levels[first], self.levels[1].levels[second]];
             let mut head = head(sweep, levels, convention);
-            let count: usize = segments.iter().map(|segment| segment.rows.len()).sum();
             head.reading.points_read = count as u32;
             let start = device.x.len();
-            let is_plain = |Segment { rows: at, .. }: &Segment| {
-                rows.record[at.start] == rows.record[at.end - 1]
-                    && held.iter().all(|column| is_voltage(column[at.start]))
-                    && !rows.flagged[at.clone()].contains(&true)
-            };
-            let is_copied = count > MOST_CURVE_POINTS
-                || matches!(segments, [only] if is_plain(only) && {
-                                    let (x, y) = (&swept[only.rows.clone()], &rows.value[only.rows.clone()]);
-                                    self.ramp.set(x, convention.sign);
-                self.ramp.copy(device, y, scale)
-                                });
-            if !is_copied {
-                self.points.clear();
-                for row in segments.iter().flat_map(|segment| segment.rows.clone()) {
-                    match [swept[row], held[0][row], held[1][row]] {
-                        volts if volts.iter().any(|volts| volts.is_nan()) => {
-                            head.reading.missing += 1
-                        }
-                        volts if !volts.into_iter().all(is_voltage) => head.reading.markers += 1,
-                        [x, ..] => self.points.push(Point {
-                            x: tidy_volts(x) * convention.sign + 0.0,
-                            y: match rows.value[row] {
-                                y if y.abs() < SMALLEST_MARKER => y * scale + 0.0,
-                                unusable => unusable,
-                            },
-                            flagged: rows.flagged[row],
-                            record: rows.record[row],
-                        }),
-                    }
+            let mut made_from = MadeFrom::Pass(segments[0].rows.start as u32);
+            if count > MOST_CURVE_POINTS {
+                head.reading.unused = count as u32;
+            } else if !self.copy_clean(device, &columns, segments) {
+                let points = &mut self.points;
+                points.clear();
+                for segment in segments {
+                    columns.points(segment.rows.clone(), points, &mut head.reading);
                 }
                 if convention.magnitudes && sweep != Sweep::IdVd {
-                    passes::unfold(&mut self.points);
+                    passes::unfold(points);
                 }
-                if passes::choose(&mut self.points, choice, &mut head.reading) {
-                    self.disagreeing.push(device.curves.len());
+                let floor = match sweep {
+                    Sweep::IdVd => *output_floor.get_or_insert_with(|| columns.floor(points)),
+                    _ => columns.floor(points),
+                };
+                let found = retests::choose(points, choice, floor, &mut head.reading);
+                if found.rows.iter().any(|rows| !rows.is_empty()) {
+                    made_from = MadeFrom::Several(Box::new(found));
                 }
-                device.x.extend(self.points.iter().map(|point| point.x));
-                device.y.extend(self.points.iter().map(|point| point.y));
+                device.x.extend(points.iter().map(|point| point.x));
+                device.y.extend(points.iter().map(|point| point.y));
+                if self.has_gate_current {
+                    device.ig.extend(points.iter().map(|point| point.ig));
+                }
             }
+            self.made_from.push(made_from);
             device.curves.push((head, start..device.x.len()));
         }
+        self.segments = all;
         unplaced
+    }
+
+    /// Appends the curve's points if they are one clean pass, and says whether they were.
+    fn copy_clean(&mut self, device: &mut Device, columns: &Columns, segments: &[Segment]) -> bool {
+        let [Segment { rows, .. }] = segments else { return false };
+        if !columns.are_plain(rows) {
+            return false;
+        }
+        self.ramp.set(&columns.swept[rows.clone()], columns.convention.sign);
+        let is_copied = self.ramp.copy(device, &columns.rows.value[rows.clone()], columns.scale());
+        if is_copied && self.has_gate_current {
+            let start = device.ig.len();
+            device.ig.extend(rows.clone().map(|row| columns.gate_current(row)));
+            if self.ramp.is_reversed {
+                device.ig[start..].reverse();
+            }
+        }
+        is_copied
     }
 
     /// Leaves the segments sorted by curve, and in reading order within each.
@@ -231,52 +254,4 @@ fn head(sweep: Sweep, [other, body]: [Level; 2], convention: Convention) -> Curv
         ..Reading::default()
     };
     CurveHead { sweep, bias, reading, screening: Screening::default() }
-}
-
-/// The last sweep's voltages, which most curves share with the one before.
-#[derive(Default)]
-struct Ramp {
-    measured: Vec<f64>,
-    sign: f64,
-    /// Tidied, mirrored and rising; empty unless the measured ones run one way.
-    rising: Vec<f64>,
-    is_reversed: bool,
-}
-
-impl Ramp {
-    fn set(&mut self, measured: &[f64], sign: f64) {
-        // Folds have no early exit, so they vectorise.
-        let differs = |any, (a, b): (&f64, &f64)| any | (a.to_bits() ^ b.to_bits());
-        if (sign, measured.len()) == (self.sign, self.measured.len())
-            && measured.iter().zip(&self.measured).fold(0, differs) == 0
-        {
-            return;
-        }
-        measured.clone_into(&mut self.measured);
-        self.sign = sign;
-        self.rising.clear();
-        self.rising.extend(measured.iter().map(|&x| tidy_volts(x) * sign + 0.0));
-        self.is_reversed = self.rising.first() > self.rising.last();
-        if self.is_reversed {
-            self.rising.reverse();
-        }
-        if !self.rising.is_sorted_by(|a, b| a < b) || !self.rising.iter().all(|&x| is_voltage(x)) {
-            self.rising.clear();
-        }
-    }
-
-    /// Appends a curve that is one clean pass, as nearly all are; else appends nothing and returns false.
-    fn copy(&self, device: &mut Device, y: &[f64], scale: f64) -> bool {
-        let unusable = y.iter().map(|y| if y.abs() < SMALLEST_MARKER { 0u64 } else { 1 });
-        if self.rising.is_empty() || unusable.sum::<u64>() > 0 {
-            return false;
-        }
-        let start = device.y.len();
-        device.x.extend_from_slice(&self.rising);
-        device.y.extend(y.iter().map(|&y| y * scale + 0.0));
-        if self.is_reversed {
-            device.y[start..].reverse();
-        }
-        true
-    }
 }

@@ -1,16 +1,21 @@
 //! From one device's rows, signed and ordered as measured, to its screened curves.
 
+mod agreement;
+mod columns;
 mod curves;
 mod levels;
 mod passes;
+mod point;
+mod ramp;
+mod retests;
 mod rows;
 mod signs;
 mod sweeps;
 mod temperature;
 
-pub use curves::{Assembler, Remarks};
+pub use curves::{Assembler, MadeFrom, Remarks};
 pub use levels::{is_voltage, jitter};
-pub use passes::{Choice, Direction, Retest};
+pub use retests::{Agreement, Choice, Direction, Measurements, Retest};
 pub use rows::{Rows, Sweeps, equal_runs};
 pub use signs::driven_as;
 pub use temperature::{TemperatureUnit, kelvin, may_be_celsius};

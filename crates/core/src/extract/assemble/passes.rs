@@ -1,64 +1,21 @@
-//! Finds the passes and retests in a curve's rows, and picks one.
+//! Finds the passes through a sweep in a curve's rows.
 //!
 //! Rows are a set of points, whose order means nothing, until voltages repeat.
 
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
-
+use super::agreement::disagree;
 use super::levels::jitter;
-use crate::device::Reading;
+use super::point::{Point, sort};
 
-/// Instruments write 9.91e37, 199.999E+99 or 7e22 for a reading that failed.
-pub const SMALLEST_MARKER: f64 = 1e12;
 /// Rows in random order run one way for 2.4 points on average.
 const SHORTEST_MEAN_PASS: usize = 4;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum Direction {
-    /// The pass that was measured first.
-    #[default]
-    Forward,
-    /// The way back.
-    Reverse,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum Retest {
-    First,
-    #[default]
-    Last,
-}
-
-/// Which pass is used where a curve has several.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Choice {
-    pub direction: Direction,
-    pub retest: Retest,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Point {
-    pub x: f64,
-    pub y: f64,
-    pub flagged: bool,
-    pub record: u32,
-}
-
-impl Point {
-    fn is_usable(&self) -> bool {
-        !self.flagged && self.y.abs() < SMALLEST_MARKER
-    }
-}
-
 /// One run through the sweep's voltages.
-struct Pass {
+pub struct Pass {
     /// Sorted by voltage.
-    points: Vec<Point>,
+    pub points: Vec<Point>,
     /// `None` where the rows were in no order.
-    rising: Option<bool>,
-    record: u32,
+    pub rising: Option<bool>,
+    pub record: u32,
 }
 
 impl Pass {
@@ -68,7 +25,7 @@ impl Pass {
         Self { points, rising, record: rows[0].record }
     }
 
-    fn span(&self) -> f64 {
+    pub fn span(&self) -> f64 {
         self.points[self.points.len() - 1].x - self.points[0].x
     }
 
@@ -86,29 +43,9 @@ impl Pass {
     }
 }
 
-fn sort(points: &mut [Point]) {
-    points.sort_by(|a, b| a.x.total_cmp(&b.x).then(a.y.total_cmp(&b.y)));
-}
-
-/// Leaves in `points` those to use, in rising order. Returns whether repeated readings disagree.
-pub fn choose(points: &mut Vec<Point>, choice: Choice, reading: &mut Reading) -> bool {
-    if let Some(passes) = passes(points) {
-        *points = pick(passes, choice, reading);
-    }
-    sort(points);
-    for point in points.iter().filter(|point| !point.is_usable()) {
-        match point.y {
-            _ if point.flagged => reading.flagged += 1,
-            y if y.is_nan() => reading.missing += 1,
-            _ => reading.markers += 1,
-        }
-    }
-    points.retain(Point::is_usable);
-    merge_repeats(points, reading)
-}
-
 /// The passes in the order measured; `None` where voltages repeat but the rows' order is lost.
-fn passes(points: &[Point]) -> Option<Vec<Pass>> {
+/// Runs at other voltages join into one pass, unless they disagree by more than `floor`.
+pub fn passes(points: &[Point], floor: f64) -> Option<Vec<Pass>> {
     /// Beyond this many, passes are not compared with one another.
     const MOST_PASSES: usize = 1000;
     let mut passes: Vec<Pass> = Vec::new();
@@ -128,7 +65,7 @@ fn passes(points: &[Point]) -> Option<Vec<Pass>> {
         }
         for run in runs {
             match passes.last_mut() {
-                Some(last) if !run.repeats(last) => {
+                Some(last) if !run.repeats(last) && !disagree(&run.points, &last.points, floor) => {
                     if run.points.len() > last.points.len() {
                         last.rising = run.rising;
                     }
@@ -156,83 +93,6 @@ fn monotone_runs(mut rows: &[Point]) -> Vec<&[Point]> {
         rows = later;
     }
     runs
-}
-
-fn pick(passes: Vec<Pass>, choice: Choice, reading: &mut Reading) -> Vec<Point> {
-    let mut tests: Vec<(Pass, Option<Pass>)> = Vec::new();
-    for pass in passes {
-        match tests.last_mut() {
-            Some((out, back @ None))
-                if out.record == pass.record
-                    && out.rising.is_some_and(|rising| pass.rising == Some(!rising)) =>
-            {
-                *back = Some(pass);
-            }
-            _ => tests.push((pass, None)),
-        }
-    }
-    reading.retests = tests.len().saturating_sub(1) as u32;
-    // An aborted measurement does not replace a whole one.
-    let span =
-        |(out, back): &(Pass, Option<Pass>)| back.iter().map(Pass::span).fold(out.span(), f64::max);
-    let widest = tests.iter().map(span).fold(0.0, f64::max);
-    let mut whole = tests.into_iter().filter(|test| span(test) >= 0.5 * widest);
-    let test = match choice.retest {
-        Retest::First => whole.next(),
-        Retest::Last => whole.next_back(),
-    };
-    match test {
-        None => Vec::new(),
-        Some((only, None)) => only.points,
-        Some((out, Some(back))) => {
-            reading.double = true;
-            reading.hysteresis = hysteresis(&out.points, &back.points);
-            let (wanted, other) = match choice.direction {
-                Direction::Forward => (out, back),
-                Direction::Reverse => (back, out),
-            };
-            if wanted.span() >= 0.5 * other.span() { wanted.points } else { other.points }
-        }
-    }
-}
-
-/// The median shift in voltage between two passes, at 10 to 50 % of the way up the first.
-fn hysteresis(out: &[Point], back: &[Point]) -> Option<f64> {
-    let usable =
-        |pass: &[Point]| -> Vec<Point> { pass.iter().copied().filter(Point::is_usable).collect() };
-    let (out, back) = (usable(out), usable(back));
-    let (start, end) = (out.first()?.y, out.last()?.y);
-    let shift = |share: f64| {
-        let level = start + share * (end - start);
-        let crossing = |pass: &[Point]| {
-            let two = pass.windows(2).rfind(|two| (two[0].y < level) != (two[1].y < level))?;
-            Some(two[0].x + (two[1].x - two[0].x) * (level - two[0].y) / (two[1].y - two[0].y))
-        };
-        Some(crossing(&back)? - crossing(&out)?)
-    };
-    let mut shifts: Vec<f64> = [0.1, 0.2, 0.3, 0.4, 0.5].into_iter().filter_map(shift).collect();
-    shifts.sort_unstable_by(f64::total_cmp);
-    shifts.get(shifts.len() / 2).copied()
-}
-
-/// Replaces the readings at one voltage with their median, and returns whether any disagreed.
-fn merge_repeats(points: &mut Vec<Point>, reading: &mut Reading) -> bool {
-    if points.windows(2).all(|two| two[0].x < two[1].x) {
-        return false;
-    }
-    let peak = points.iter().map(|point| point.y.abs()).fold(0.0, f64::max);
-    let (mut merged, mut repeated, mut disagreeing) = (Vec::new(), 0, 0);
-    for same in points.chunk_by(|a, b| a.x == b.x) {
-        let y = 0.5 * (same[same.len() / 2].y + same[(same.len() - 1) / 2].y);
-        let spread = same[same.len() - 1].y - same[0].y;
-        repeated += usize::from(same.len() > 1);
-        disagreeing += usize::from(spread > 0.03 * y.abs() + 1e-4 * peak);
-        merged.push(Point { y, ..same[0] });
-    }
-    reading.repeats = (points.len() - merged.len()) as u32;
-    *points = merged;
-    // Noise alone makes a few of many pairs differ.
-    10 * disagreeing > repeated
 }
 
 /// Restores the sign of a gate sweep that crossed zero and was stored as magnitudes: it falls to

@@ -12,6 +12,10 @@ pub struct Rows {
     pub value: Vec<f64>,
     pub flagged: Vec<bool>,
     pub record: Vec<u32>,
+    /// The gate current, NaN where it is missing. It ends with the last row that has one.
+    pub ig: Vec<f64>,
+    /// A number by which the caller knows each row again, if it cares to.
+    pub origin: Vec<u32>,
 }
 
 impl Rows {
@@ -23,15 +27,25 @@ impl Rows {
         self.value.is_empty()
     }
 
+    pub fn gate_current(&self, row: usize) -> f64 {
+        self.ig.get(row).copied().unwrap_or(f64::NAN)
+    }
+
     pub fn clear(&mut self) {
-        for column in [&mut self.vgs, &mut self.vds, &mut self.vbs, &mut self.value] {
+        for column in [&mut self.vgs, &mut self.vds, &mut self.vbs, &mut self.value, &mut self.ig] {
             column.clear();
         }
         self.flagged.clear();
         self.record.clear();
+        self.origin.clear();
     }
 
     pub fn push(&mut self, other: &Self, row: usize) {
+        if let Some(&ig) = other.ig.get(row) {
+            self.ig.resize(self.len(), f64::NAN);
+            self.ig.push(ig);
+        }
+        self.origin.extend(other.origin.get(row));
         self.vgs.push(other.vgs[row]);
         self.vds.push(other.vds[row]);
         self.vbs.push(other.vbs[row]);
@@ -58,10 +72,20 @@ impl Sweeps {
         all.into_iter().filter(|(_, rows)| !rows.is_empty())
     }
 
-    pub fn clear(&mut self) {
-        for rows in [&mut self.idvg, &mut self.idvd, &mut self.cgc, &mut self.unsorted] {
-            rows.clear();
+    pub fn of(&self, sweep: Sweep) -> &Rows {
+        match sweep {
+            Sweep::IdVg => &self.idvg,
+            Sweep::IdVd => &self.idvd,
+            Sweep::Cgc => &self.cgc,
         }
+    }
+
+    pub fn all_mut(&mut self) -> [&mut Rows; 4] {
+        [&mut self.idvg, &mut self.idvd, &mut self.cgc, &mut self.unsorted]
+    }
+
+    pub fn clear(&mut self) {
+        self.all_mut().into_iter().for_each(Rows::clear);
     }
 
     /// Infers what the rows leave unsaid, once all are there.

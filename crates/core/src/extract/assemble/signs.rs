@@ -67,19 +67,12 @@ pub fn restore_currents(device: &mut Device) -> bool {
     let mut restored = false;
     for sweep in [Sweep::IdVg, Sweep::IdVd] {
         let curves = device.curves.iter().filter(|(head, _)| head.sweep == sweep);
-        let on_currents = curves.filter_map(|(head, points)| {
-            let drain = if sweep == Sweep::IdVg {
-                head.bias.vds
-            } else {
-                *device.x[points.clone()].last()?
-            };
-            let mut last = *device.y[points.clone()].last_chunk::<3>()?;
-            last.sort_unstable_by(f64::total_cmp);
-            (drain > jitter(0.0)).then_some(last[1])
+        let driven = curves.filter(|(head, points)| match sweep {
+            Sweep::IdVg => head.bias.vds > jitter(0.0),
+            _ => device.x[points.clone()].last().is_some_and(|&vds| vds > jitter(0.0)),
         });
-        let (least, most) =
-            on_currents.fold((0.0, 0.0), |(least, most), on| (on.min(least), on.max(most)));
-        if -least > most.max(LEAST_SIGNED_CURRENT) {
+        let votes = driven.map(|(_, points)| sign_vote(&device.y[points.clone()]));
+        if votes.sum::<f64>() < 0.0 {
             restored = true;
             for (head, points) in device.curves.iter_mut().filter(|(head, _)| head.sweep == sweep) {
                 head.reading.signs_restored = true;
@@ -88,4 +81,17 @@ pub fn restore_currents(device: &mut Device) -> bool {
         }
     }
     restored
+}
+
+/// Positive if the bulk of a curve's current is. A point counts by its octaves above any offset and
+/// by its place along the sweep, so that neither stuck readings nor a leaky off-state can win.
+fn sign_vote(currents: &[f64]) -> f64 {
+    let octaves = |ids: f64| (ids.abs().to_bits() >> 52) as i64;
+    let least = octaves(LEAST_SIGNED_CURRENT);
+    let vote = |(&ids, place): (&f64, i64)| {
+        let weight = place * (octaves(ids) - least).max(0);
+        if ids < 0.0 { -weight } else { weight }
+    };
+    let total: i64 = currents.iter().zip(1..).map(vote).sum();
+    total as f64 / currents.len().max(1) as f64
 }

@@ -103,8 +103,9 @@ pub fn sort(rows: &Rows, idvg: &mut Rows, idvd: &mut Rows) {
     let mut crossings: Vec<usize> = Vec::new();
     for (row, node) in nodes.iter().enumerate() {
         let neighbours = |axis: usize| {
-            let near = nodes[row.saturating_sub(2)..nodes.len().min(row + 3)].iter();
-            near.filter(|other| follows(axis, node, other)).count()
+            let near = row.saturating_sub(2)..nodes.len().min(row + 3);
+            let in_measurement = near.filter(|&other| rows.record[other] == rows.record[row]);
+            in_measurement.filter(|&other| follows(axis, node, &nodes[other])).count()
         };
         match [0, 1].map(|axis| lines[axis].is_sweep(node)) {
             [false, false] => belongs[row][longer[row]] = true,

@@ -1,0 +1,77 @@
+//! CSV, TSV and other text with a separator: one table or several, among any number of title rows.
+
+use super::sheet::{Emit, Reader, Sheet};
+use super::text::stacked::{self, Stacked};
+use super::text::{Delimited, Row, heading, titles};
+use crate::input::terms::{Refusal, Vocabulary};
+
+pub const READER: Reader = Reader::Text(|_| true, read);
+pub const NO_TABLE: &str = "it has no row of column names; add one, such as `vgs,vds,ids`";
+
+fn read(text: &str, vocabulary: &Vocabulary, emit: Emit) -> Result<(), Refusal> {
+    sheets(text, vocabulary)?.into_iter().try_for_each(|sheet| emit(sheet.into()))
+}
+
+/// Where a line starts in the text, and its number.
+type Place = (usize, usize);
+
+pub fn sheets<'a>(text: &'a str, vocabulary: &Vocabulary) -> Result<Vec<Sheet<'a>>, Refusal> {
+    let (table, heading) = find(text, vocabulary).ok_or(Refusal::Foreign(NO_TABLE.to_owned()))?;
+    let start = text.len() - table.text.len();
+    let title = |(text, line)| Delimited { text, line, ..table }.title();
+    let above: Vec<Row> = text[..start].lines().zip(1..).filter_map(title).collect();
+    let first_rows: Vec<Row> = table.rows().take(4).map_while(Result::ok).collect();
+    let below: Vec<&Row> = first_rows.iter().skip(1).collect();
+    let (names, taken) = match &heading {
+        Some(row) => {
+            let (names, below) = heading::names(above.last(), row, &below, vocabulary);
+            (names, 1 + below)
+        }
+        None => (heading::positions(first_rows.first()), 0),
+    };
+    // With no row after them, the names are the end of the text.
+    let first_line = first_rows.get(taken).map_or(usize::MAX, |row| row.line);
+    let first_line = match first_rows.len() == taken && table.rows().nth(taken).is_some() {
+        true => first_rows.last().map_or(table.line, |row| row.line + 1),
+        false => first_line,
+    };
+    let mut lines = table.lines(start).skip_while(|&((_, line), _)| line < first_line).peekable();
+    let end: Place = (text.len(), usize::MAX);
+    let mut first =
+        Stacked { names, titles: Vec::new(), rows: lines.peek().map_or(end, |line| line.0)..end };
+    titles::update(&mut first.titles, above.iter().flat_map(titles::facts));
+    let lines = lines.filter_map(|(place, own)| {
+        let line = Delimited { text: own, line: place.1, ..table };
+        match line.is_data() {
+            true => Some((place, None)),
+            false => Some((place, Some(line.between_tables(vocabulary)?))),
+        }
+    });
+    let tables = stacked::tables(first, lines, vocabulary);
+    let is_alone = tables.len() == 1;
+    let sheet = |Stacked { names, titles, rows }: Stacked<Place>| {
+        let own = Delimited { text: &text[rows.start.0..rows.end.0], line: rows.start.1, ..table };
+        let part = if is_alone { String::new() } else { format!("table at line {}", own.line) };
+        Sheet { titles, part, ..Sheet::new(names, move || own.rows()) }
+    };
+    Ok(tables.into_iter().map(sheet).collect())
+}
+
+/// The text from its table on, and the row of names unless it has none.
+fn find<'a>(text: &'a str, vocabulary: &Vocabulary) -> Option<(Delimited<'a>, Option<Row>)> {
+    let score = |row: &Row| heading::score(row, vocabulary);
+    let named = Delimited::from_heading(text, score);
+    if let Some((table, row)) = named.clone().filter(|(_, row)| score(row) > 0) {
+        return Some((table, Some(row)));
+    }
+    match (named, Delimited::from_numbers(text)) {
+        // Words that do not line up with the numbers are a title.
+        (Some((table, row)), Some((numbers, first)))
+            if table.separator != numbers.separator || row.width() != first.width() =>
+        {
+            Some((numbers, None))
+        }
+        (Some((table, row)), _) => Some((table, Some(row))),
+        (None, numbers) => Some((numbers?.0, None)),
+    }
+}

@@ -1,0 +1,62 @@
+//! Rows of the measurement table, in the one form that every format is read into.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use crate::device::WaferKey;
+use crate::input::columns::{Labels, QuickMap, Series, for_each_stretch};
+use crate::input::terms::{Fact, Field, LABELS, SERIES};
+
+/// Takes a file's tables one at a time. An error ends the reading.
+pub type Sink<'a> = &'a mut dyn FnMut(Table) -> Result<(), String>;
+
+/// Where a table's rows came from, and all that was said of them which no field holds.
+#[derive(Debug, Default, PartialEq)]
+pub struct Origin {
+    /// The file's path below the input, through any archive.
+    pub file: Arc<str>,
+    /// Such as `sheet Run2`; empty for a whole file.
+    pub part: String,
+    /// Which measurement of the file this is, where the file holds several.
+    pub record: u32,
+    pub facts: Vec<Fact>,
+    /// The names of the table's `spare` columns.
+    pub spare: Vec<String>,
+    /// The prober's site, which is 0, 0 also where there was no prober.
+    pub site: Option<[i32; 2]>,
+}
+
+/// Consecutive points of one file. Every column has `rows` rows.
+#[derive(Debug, Default)]
+pub struct Table {
+    pub rows: u32,
+    pub labels: [Labels; LABELS],
+    pub series: [Series; SERIES],
+    /// Columns that are no field, kept in case they tell two curves apart.
+    pub spare: Vec<Labels>,
+    pub origin: Arc<Origin>,
+    /// What is wrong with values that were left out.
+    pub problems: Vec<String>,
+}
+
+impl Table {
+    /// Visits each stretch of rows of one wafer.
+    pub fn for_each_wafer(&self, mut visit: impl FnMut(usize, Range<u32>)) -> Vec<WaferKey> {
+        let (lots, wafers) =
+            (&self.labels[Field::Lot as usize], &self.labels[Field::Wafer as usize]);
+        let mut keys = Vec::new();
+        let mut known = QuickMap::default();
+        for_each_stretch([lots, wafers], |cells, rows| {
+            let index = *known.entry(cells).or_insert_with(|| {
+                let (lot, wafer) = (lots.cell(cells[0]).name(), wafers.cell(cells[1]).name());
+                let key = WaferKey { lot, wafer };
+                keys.iter().position(|other| *other == key).unwrap_or_else(|| {
+                    keys.push(key);
+                    keys.len() - 1
+                })
+            });
+            visit(index, rows);
+        });
+        keys
+    }
+}
