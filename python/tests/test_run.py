@@ -22,11 +22,11 @@ def assert_same(found, expected):
     assert_frame_equal(found, expected, check_exact=True)
 
 
-def assert_same_tables(results, folder):
+def assert_same_tables(results, folder, but=()):
     expected = stored_tables(folder)
     assert expected and sorted(results) == sorted(expected)
     for name, table in expected.items():
-        assert_same(results[name], table)
+        assert_same(results[name].drop(but, strict=False), table.drop(but, strict=False))
 
 
 def test_the_installed_wheel_is_what_is_tested():
@@ -38,6 +38,7 @@ def test_the_installed_wheel_is_what_is_tested():
 def test_files_give_the_commands_tables(lot, reference):
     results = waferfit.run(FULL, lot, out="out")
     assert_same_tables(results, reference)
+    assert results == waferfit.open(reference)
     assert results.path == Path("out").resolve()
     for path in reference.glob("*.arrow"):
         assert (results.path / path.name).read_bytes() == path.read_bytes()
@@ -48,8 +49,8 @@ def test_a_frame_gives_the_commands_tables_and_leaves_nothing(frame, reference, 
     monkeypatch.setenv("TMPDIR", os.path.abspath("tmp"))
     results = waferfit.run(str(FULL), frame, threads=1)
     assert [*Path().rglob("*")] == [Path("tmp")] and results.path is None
-    assert_same_tables(results, reference)
-    assert results == waferfit.open(reference)
+    assert_same_tables(results, reference, but=["source"])
+    assert results["quality"]["source"].unique().to_list() == ["<table>"]
 
 
 KEYS = ["lot", "wafer", "die_x", "die_y", "family", "device", "polarity", "w_um", "l_um", "temp_k"]

@@ -42,7 +42,7 @@ fn the_result_folder_is_shown_reported_compared_and_exported() {
 
     scratch.waferfit(&["export", "old", "--spice", "old.lib"]).with_status(0);
     let library = std::fs::read_to_string(scratch.path("old.lib")).unwrap();
-    assert!(library.contains(".param") && library.contains("vt_nmos_w10_l1"), "{library}");
+    assert!(library.contains(".param vt_vt_nmos_w1_l1_t300_vd0p05_nom = 4.209474336e-1\n"));
 }
 
 #[test]

@@ -3,6 +3,7 @@
 mod compact_model;
 mod curve_methods;
 mod format1;
+mod input_layers;
 mod inputs;
 mod layers;
 mod length_methods;

@@ -138,7 +138,7 @@ fn passes_and_retests_are_told_apart_and_can_be_chosen() {
         ]
         .concat(),
     );
-    let results = Results::of(&scratch, STEPS, "in.parquet");
+    let results = Results::of(&scratch, &format!("input: {{retest: last}}\n{STEPS}"), "in.parquet");
     let vt = |results: &Results, name| results.device(name).0.number("vt");
     let doubles = ["double", "one_apex", "down_first", "read_back"];
     for name in doubles.into_iter().chain(["descending", "retest", "aborted", "halves"]) {

@@ -149,7 +149,8 @@ fn easyexpert_biases_are_rebuilt_from_the_settings() {
         .replace("V4", "Vsource");
     assert_eq!(read(SIZED, named.replace("I3", "Idrain")), expected);
 
-    let retested = read(CHANNELS, tagged(0.8) + &tagged(VT));
+    let retested =
+        read(&CHANNELS.replace("{columns", "{retest: last, columns"), tagged(0.8) + &tagged(VT));
     assert_eq!(retested.vt, expected.vt);
     assert_eq!(retested.quality.rows[0].number("retests"), 1.0);
 }

@@ -103,7 +103,7 @@ pub fn write_batch(
     writer.close().unwrap();
 }
 
-/// A run's tables.
+/// A run's tables, without the columns that name its files.
 #[derive(Debug, PartialEq)]
 pub struct Results {
     pub vt: Table,
@@ -118,7 +118,11 @@ impl Results {
     }
 
     pub fn last(scratch: &Scratch) -> Self {
-        Self { vt: scratch.table("vt"), quality: scratch.table("quality") }
+        let mut quality = scratch.table("quality");
+        for row in &mut quality.rows {
+            row.0.retain(|column, _| !["source", "discarded"].contains(&column.as_str()));
+        }
+        Self { vt: scratch.table("vt"), quality }
     }
 
     #[track_caller]
@@ -139,6 +143,16 @@ impl Results {
         (self.vt.one(&[("device", name)]), self.quality.one(&[("device", name)]))
     }
 
+    /// Asserts that the only rows are `ok`, with these thresholds.
+    #[track_caller]
+    pub fn assert_ok_at(&self, thresholds: &[f64]) {
+        assert_eq!(self.vt.rows.len(), thresholds.len(), "{:?}", self.vt);
+        for (row, &vt) in self.vt.rows.iter().zip(thresholds) {
+            assert_eq!(row.grade(), ("ok", ""));
+            assert_close(row.number("vt"), vt, 0.005);
+        }
+    }
+
     /// Asserts that the only curves are `ok`, at these body biases, with the closed form's threshold.
     #[track_caller]
     pub fn assert_thresholds(&self, body_biases: &[f64]) {
@@ -155,6 +169,34 @@ impl Results {
 pub fn lines(body_biases: &[f64], line: impl Fn(f64, f64, f64) -> String) -> String {
     let points = body_biases.iter().flat_map(|&vbs| gate_volts().map(move |vgs| (vgs, vbs)));
     points.map(|(vgs, vbs)| line(vgs, vbs, current(vgs, 0.05, vbs, VT)) + "\n").collect()
+}
+
+/// A line for each point of one curve, from its gate voltage and its current.
+pub fn sweep(vt: f64, line: impl Fn(f64, f64) -> String) -> String {
+    gate_volts().map(|vgs| line(vgs, current(vgs, 0.05, 0.0, vt)) + "\n").collect()
+}
+
+/// A CSV of one curve.
+pub fn table(vt: f64) -> String {
+    format!("vgs,vds,ids\n{}", sweep(vt, |vgs, ids| format!("{vgs},0.05,{ids:e}")))
+}
+
+/// [`SIZED`] with more keys under `input`.
+pub fn sized_with(keys: &str) -> String {
+    SIZED.replace("{defaults", &format!("{{{keys}, defaults"))
+}
+
+pub fn sized_with_defaults(keys: &str) -> String {
+    SIZED.replace("{w_um", &format!("{{{keys}, w_um"))
+}
+
+pub fn zip(files: &[(&str, Vec<u8>)]) -> Vec<u8> {
+    let mut zip = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
+    for (name, content) in files {
+        zip.start_file(*name, zip::write::SimpleFileOptions::default()).unwrap();
+        std::io::Write::write_all(&mut zip, content).unwrap();
+    }
+    zip.finish().unwrap().into_inner()
 }
 
 pub fn plain_csv() -> String {

@@ -126,7 +126,7 @@ fn a_later_file_is_a_retest() {
         let points: Vec<Point> = shuffled(curve("m", vt));
         write_points(scratch.path(format!("in/{name}.parquet")), &points);
     }
-    let results = Results::of(&scratch, STEPS, "in");
+    let results = Results::of(&scratch, &format!("input: {{retest: last}}\n{STEPS}"), "in");
     results.assert_thresholds(&[0.0]);
     assert_eq!(results.device("m").1.number("retests"), 2.0);
 }

@@ -2,33 +2,6 @@
 
 use super::fixture::*;
 
-/// A zip archive whose files are stored as they are.
-fn zip(files: &[(String, String)]) -> Vec<u8> {
-    let crc = |bytes: &[u8]| {
-        let shift = |crc: u32, _| (crc >> 1) ^ (0xedb8_8320 * (crc & 1));
-        !bytes.iter().fold(!0, |crc, &byte| (0..8).fold(crc ^ u32::from(byte), shift))
-    };
-    let (mut out, mut directory) = (Vec::new(), Vec::new());
-    for (name, content) in files {
-        let numbers = [
-            crc(content.as_bytes()),
-            content.len() as u32,
-            content.len() as u32,
-            name.len() as u32,
-        ];
-        let entry =
-            [&[20, 0, 0, 0, 0, 0, 0, 0, 33, 0][..], &numbers.map(u32::to_le_bytes).concat()]
-                .concat();
-        let offset = (out.len() as u32).to_le_bytes();
-        directory.extend(
-            [&b"PK\x01\x02\x14\0"[..], &entry, &[0; 10], &offset, name.as_bytes()].concat(),
-        );
-        out.extend([b"PK\x03\x04", &entry[..], name.as_bytes(), content.as_bytes()].concat());
-    }
-    let end = [0, files.len() as u32 * 0x1_0001, directory.len() as u32, out.len() as u32];
-    [&out, &directory, &b"PK\x05\x06"[..], &end.map(u32::to_le_bytes).concat(), &[0, 0]].concat()
-}
-
 /// A workbook from each sheet's name and its rows as CSV.
 fn xlsx(sheets: &[(&str, String)]) -> Vec<u8> {
     const SCHEMA: &str = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
@@ -61,7 +34,8 @@ fn xlsx(sheets: &[(&str, String)]) -> Vec<u8> {
     ));
     files.push(("xl/_rels/workbook.xml.rels".into(), listed(relations)));
     files.push(("_rels/.rels".into(), listed(relation(1, "officeDocument", "xl/workbook.xml"))));
-    zip(&files)
+    let files = files.iter().map(|(name, text)| (name.as_str(), text.clone().into_bytes()));
+    zip(&files.collect::<Vec<_>>())
 }
 
 fn settings(body: &str) -> String {
@@ -72,7 +46,7 @@ fn settings(body: &str) -> String {
 }
 
 fn read(sheets: &[(&str, String)]) -> Results {
-    Results::of(&with_file("book.xlsx", xlsx(sheets)), SIZED, "book.xlsx")
+    Results::of(&with_file("book.xlsx", xlsx(sheets)), &sized_with("retest: last"), "book.xlsx")
 }
 
 #[test]
@@ -109,4 +83,67 @@ fn a_workbook_past_the_limits_is_refused() {
         "limit",
         "4096 columns",
     ]);
+}
+
+/// A run's block of the `Settings` sheet.
+fn block(title: &str, site: &str, time: &str, vbs: f64) -> String {
+    let biases = settings("Voltage Bias").replace("-0.25,-1", &format!("-0.25,{vbs}"));
+    format!(
+        "=====\n{title}\n=====\nSite Coordinate,{site}\nLast Executed,03/02/2021 {time}\n{biases}"
+    )
+}
+
+fn run_at(vbs: f64, vt: f64) -> String {
+    format!(
+        "DrainI,GateV\n{}",
+        sweep(vt, |vgs, _| format!("{},{vgs}", current(vgs, 0.05, vbs, vt)))
+    )
+}
+
+#[test]
+fn each_sheet_has_its_own_settings_and_the_latest_by_time_is_used() {
+    let blocks = [
+        ("Append 2", "09:00:00", 0.0),
+        ("Append 1", "11:00:00", -1.0),
+        ("Initial Run", "10:00:00", 0.0),
+    ];
+    let results = read(&[
+        ("Data", run_at(0.0, VT)),
+        ("Settings", blocks.map(|(title, time, vbs)| block(title, "0;0", time, vbs)).concat()),
+        ("Append1", run_at(-1.0, VT)),
+        ("Append2", run_at(0.0, 0.7)),
+    ]);
+    results.assert_thresholds(&[0.0, -1.0]);
+    assert!(
+        results
+            .quality
+            .one(&[("vbs", "0")])
+            .has(&[("tested_at", "2021-03-02T10:00:00"), ("die_x", "")])
+    );
+}
+
+#[test]
+fn sites_are_dies_and_a_sheets_name_is_a_size_or_is_reported() {
+    let sites = block("Run2", "1;-2", "10:00:00", 0.0) + &block("Run1", "0;0", "09:00:00", 0.0);
+    let results =
+        read(&[("Run2", run_at(0.0, 0.6)), ("Run1", run_at(0.0, VT)), ("Settings", sites)]);
+    results.assert_ok_at(&[VT, 0.6]);
+    assert!(
+        results.vt.rows[0].has(&[("die_x", "0")]) && results.vt.rows[1].has(&[("die_y", "-2")])
+    );
+
+    let sized = read(&[("nmos W2_L0p35", table(VT)), ("L=500nm, W=5um", table(0.6))]);
+    sized.vt.one(&[("w_um", "2"), ("l_um", "0.35")]);
+    sized.vt.one(&[("w_um", "5"), ("l_um", "0.5")]);
+
+    let scratch = with_file("book.xlsx", xlsx(&[("M1", table(VT)), ("M2", table(0.6))]));
+    scratch.run(SIZED, "book.xlsx").saying(&["`M1` and `M2`", "distinguish: [sheet]"]);
+    assert!(
+        scratch
+            .table("quality")
+            .one(&[])
+            .has(&[("status", "suspect"), ("discarded", "book.xlsx, sheet M1")])
+    );
+    Results::of(&scratch, &sized_with("distinguish: [sheet]"), "book.xlsx")
+        .assert_ok_at(&[VT, 0.6]);
 }

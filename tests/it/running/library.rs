@@ -30,14 +30,22 @@ fn files_and_batches_give_the_commands_tables() {
     run_in(&scratch).out(scratch.path("files")).execute().unwrap();
     run_in(&scratch).batches(rows().concat()).out(scratch.path("batches")).execute().unwrap();
     assert_eq!(tables(scratch.path("files")), expected);
-    assert_eq!(tables(scratch.path("batches")), expected);
+    let differing =
+        tables(scratch.path("batches")).into_iter().filter(|(name, hash)| expected[name] != *hash);
+    assert_eq!(differing.map(|(name, _)| name).collect::<Vec<_>>(), ["quality.arrow"]);
 
     let stored = Results::open(scratch.path("reference")).unwrap();
     let kept = run_in(&scratch).batches(rows().concat()).threads(1).execute().unwrap();
     assert!(kept.names().eq(stored.names()) && kept.dir().is_none());
     assert_eq!(stored.names().count(), expected.len());
+    // Only `source` differs, since it names the files.
+    let values = |results: &Results, name| {
+        let mut table = results.table(name).unwrap();
+        table.schema().index_of("source").into_iter().for_each(|at| _ = table.remove_column(at));
+        table
+    };
     for name in stored.names() {
-        assert_eq!(kept.table(name).unwrap(), stored.table(name).unwrap(), "{name}");
+        assert_eq!(values(&kept, name), values(&stored, name), "{name}");
     }
     let schema = stored.schema("vt").unwrap();
     assert_eq!(schema.field_with_name("vt").unwrap().metadata()["unit"], "V");
