@@ -3,10 +3,10 @@
 version: 1
 
 input:
-  # sky130_fd_pr__nfet_01v8_w0p42u_l0p15u_m1680(5290_9_IDVG_D3).mdm. The headers give no size.
-  path_pattern: 'sky130_fd_pr__(?<family>\w*?(?<polarity>[np])fet\w*?)_w(?<w_um>[\dp]+)u_l(?<l_um>[\dp]+)u_m(?<multiplier>\d+)[^(/]*\((?<device>\w+?)_IDV[GD](?<device_2>\w*)\)'
-  # Capacitors, unsorted structures, and tables made from the MDM files.
-  exclude: '(^|/)(CV|unsorted)/|\.csv$'
+  # sky130_fd_pr__nfet_01v8_w0p42u_l0p15u_m1680(5290_9_IDVG_D3).mdm, or w30_l5p5 at 20 V. The headers give no size.
+  path_pattern: 'sky130_fd_pr__(?<family>\w*?(?<polarity>[np])fet\w*?)_w(?<w_um>[\dp]+)u?_l(?<l_um>[\dp]+)u?_m(?<multiplier>\d+)[^(/]*\((?<device>\w+?)_IDV[GD](?<device_2>\w*)\)'
+  # Capacitors, unsorted structures, the 20 V devices whose size is not published, and tables made from the MDM files.
+  exclude: '(^|/)(CV|unsorted)/|fet_g5v0d20v0\(|\.csv$'
   defaults: {lot: sky130, wafer: "1"}
 
 # Other families get thresholds but no mobilities until their oxides are listed here.
