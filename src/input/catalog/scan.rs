@@ -14,7 +14,7 @@ const MOST_NESTED: usize = 3;
 #[derive(Default)]
 pub struct Scanned {
     pub notes: Notes,
-    /// An archive's members that could not be read. The others are read all the same.
+    /// An archive's members, or a file's sheets, that could not be read. The others are read all the same.
     pub unreadable: Vec<InputError>,
     /// The paths of those that hold something else, below the input.
     pub foreign: Vec<String>,
@@ -48,7 +48,10 @@ impl Scanner<'_> {
         sink: Sink,
     ) -> Result<(), Refusal> {
         let Some(archive) = Archive::of(source) else {
-            return self.intake.file(source, &Context::new(self.rules, path, below)?, sink);
+            self.intake.file(source, &Context::new(self.rules, path, below)?, sink)?;
+            let error = |problem| InputError { path: path.to_owned(), problem };
+            self.scanned.unreadable.extend(self.intake.problem.take().map(error));
+            return Ok(());
         };
         if depth == MOST_NESTED {
             return Err(

@@ -8,7 +8,7 @@ use crate::device::{Polarity, Sweep};
 use crate::input::columns::{Labels, QuickMap, Runs, Series, for_each_stretch};
 use crate::input::table::{Origin, Rules, Table};
 use crate::input::terms::number::tidy;
-use crate::input::terms::{Cell, Field, LABELS, SERIES, excerpt, time};
+use crate::input::terms::{Cell, Field, LABELS, SERIES, excerpt, hints_at_drain_current, time};
 
 /// No drawn size is below a nanometre, so a smaller number is in metres.
 const SMALLEST_UM: f64 = 1e-3;
@@ -83,6 +83,10 @@ impl Chunk {
                 "Dates that read both day first and month first were left unknown; set `input.date_order` to `day_first` or `month_first`",
             );
         }
+        for column in table.origin.spare.iter().filter(|column| hints_at_drain_current(column)) {
+            let note = "A column that looks like another drain current was not read; to read it in place of the first, name it as `ids` under `columns`";
+            findings.notes.say(note).example(format!("`{}`", excerpt(column))).file(name);
+        }
         for note in resolver.notes {
             findings.notes.say(note).file(name);
         }
@@ -94,6 +98,16 @@ impl Chunk {
             spare: table.spare,
             findings,
             series: table.series,
+        }
+    }
+
+    /// A row's value under one of the origin's unread names.
+    pub fn unread(&self, name: &str, row: u32) -> Option<Cell> {
+        match self.origin.spare.iter().position(|own| own == name) {
+            Some(column) => self.spare.get(column)?.at(row).cloned(),
+            None => {
+                Some(Cell::text(&self.origin.facts.iter().rfind(|fact| fact.name == name)?.value))
+            }
         }
     }
 

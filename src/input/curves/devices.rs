@@ -9,9 +9,10 @@ use super::members::{Gathered, Member, file_of};
 use super::provenance::Tracer;
 use super::rows::DeviceRows;
 use crate::device::reading::AMBIGUOUS_IDENTITY;
-use crate::device::{Device, Reason};
+use crate::device::{CurveHead, Device, Reason};
 use crate::extract::assemble::{Assembler, Choice, MadeFrom};
 use crate::input::options::InputOptions;
+use crate::input::terms::Notes;
 
 impl Gathered {
     pub fn assemble(self, options: &InputOptions) -> (Vec<Device>, Findings) {
@@ -66,14 +67,29 @@ fn device(
         findings.notes.say(note).count(remarks.unplaced, "point").file(file);
     }
     let mut tracer = Tracer::new(chunks, &member.spans, rows);
+    let mut is_reported = false;
     for ((head, _), made_from) in device.curves.iter_mut().zip(&remarks.curves) {
         head.reading.provenance = tracer.trace(head.sweep, made_from);
         if let MadeFrom::Several(measurements) = made_from
             && identity::is_ambiguous(head, measurements, &tracer, choice, &mut findings.notes)
         {
-            head.screening.doubt = Reason::all([Some(AMBIGUOUS_IDENTITY), head.screening.doubt]);
+            doubt(head);
+            is_reported = true;
+        }
+    }
+    if tracer.has_unread {
+        let curves = device.curves.iter().zip(&remarks.curves);
+        let starts: Vec<_> =
+            curves.map(|((head, _), from)| (head.sweep, from.first_row())).collect();
+        let notes = if is_reported { &mut Notes::default() } else { &mut findings.notes };
+        if identity::is_scattered(&starts, &tracer, notes) {
+            device.curves.iter_mut().for_each(|(head, _)| doubt(head));
         }
     }
     device.provenances = tracer.provenances;
     (device, findings)
+}
+
+fn doubt(head: &mut CurveHead) {
+    head.screening.doubt = Reason::all([Some(AMBIGUOUS_IDENTITY), head.screening.doubt]);
 }

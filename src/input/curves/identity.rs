@@ -9,10 +9,17 @@ use crate::device::{CurveHead, Sweep};
 use crate::extract::assemble::{Agreement, Choice, Measurements};
 use crate::input::readers::BLOCK_COLUMN;
 use crate::input::table::{GROUP, Origin};
-use crate::input::terms::{Cell, Notes, excerpt, is_incidental, is_place, time, words, yaml_text};
+use crate::input::terms::{
+    Cell, Notes, excerpt, is_incidental, is_place, is_site, time, words, yaml_text,
+};
 
 /// Fewer points than this under one value are no sweep.
 const LEAST_POINTS: usize = 4;
+
+/// Relative noise above what any bench has, as two devices' points give when they alternate.
+const ZIGZAG: f64 = 0.02;
+/// Between a sweep and its way back, in volts: the shift at which a threshold counts as wrong.
+const LARGEST_HYSTERESIS: f64 = 0.01;
 
 /// One point of the curve: its swept voltage, its chunk and its row there.
 type Located = (f64, usize, u32);
@@ -47,22 +54,25 @@ pub fn is_ambiguous(
     let points: Vec<Located> = rows.iter().map(locate).collect();
     let chunks: BTreeSet<usize> = points.iter().map(|&(_, chunk, _)| chunk).collect();
     let origins: Vec<&Origin> = chunks.iter().map(|&chunk| &*tracer.chunks[chunk].origin).collect();
-    let names = origins
-        .iter()
-        .flat_map(|origin| origin.spare.iter().chain(origin.facts.iter().map(|fact| &fact.name)));
-    let names: BTreeSet<&str> = names
-        .map(String::as_str)
-        .filter(|name| *name != BLOCK_COLUMN && !is_incidental(name))
-        .collect();
+    let names = origins.iter().flat_map(|origin| origin.unread_names());
+    let names: BTreeSet<&str> =
+        names.filter(|name| *name != BLOCK_COLUMN && !is_incidental(name)).collect();
     let is_ordered = head.reading.repeats == 0;
-    let differences = names.into_iter().filter(|name| is_repeated || is_place(name));
+    // What was taken for one measurement may be two: one device swept up and another down, or two
+    // whose steps interleave.
+    let is_odd = head.screening.noise_relative > ZIGZAG
+        || head.reading.hysteresis.is_some_and(|shift| shift.abs() > LARGEST_HYSTERESIS);
+    let names = names
+        .into_iter()
+        .filter(|name| is_repeated || is_odd || head.reading.double || is_place(name));
     let mut differences: Vec<Difference> =
-        differences.filter_map(|name| difference(name, &points, is_ordered, tracer)).collect();
+        names.filter_map(|name| difference(name, &points, is_ordered, tracer)).collect();
+    differences.retain(|difference| !difference.values.iter().any(|value| is_direction(value)));
     let has_place = differences.iter().any(|difference| is_place(difference.name));
     differences.retain(|difference| !has_place || is_place(difference.name));
 
     let is_unsettled = match measurements.agreement {
-        Agreement::Agree => false,
+        Agreement::Agree => is_odd && !is_repeated && !differences.is_empty(),
         Agreement::Disagree | Agreement::DeadPassedOver => choice.retest.is_none(),
         Agreement::RepeatsDisagree => true,
     };
@@ -95,15 +105,7 @@ fn difference<'a>(
     is_ordered: bool,
     tracer: &Tracer,
 ) -> Option<Difference<'a>> {
-    let value = |&(_, chunk, row): &Located| -> Option<Cell> {
-        let chunk = &tracer.chunks[chunk];
-        match chunk.origin.spare.iter().zip(&chunk.spare).find(|(own, _)| *own == name) {
-            Some((_, labels)) => labels.at(row).cloned(),
-            None => {
-                Some(Cell::text(&chunk.origin.facts.iter().rfind(|fact| fact.name == name)?.value))
-            }
-        }
-    };
+    let value = |&(_, chunk, row): &Located| tracer.chunks[chunk].unread(name, row);
     let values: Vec<Option<Cell>> = points.iter().map(value).collect();
     let runs: Vec<&[Option<Cell>]> = values.chunk_by(|a, b| a == b).collect();
     // In rows that are in order, a label changes only between sweeps.
@@ -132,6 +134,43 @@ fn difference<'a>(
     };
     let (other, _) = spans.iter().find(|&(text, span)| text != widest && overlaps(span))?;
     Some(Difference { name, values: [widest.min(other).clone(), widest.max(other).clone()] })
+}
+
+fn is_direction(value: &str) -> bool {
+    const WORDS: [&str; 8] = ["fwd", "forward", "rev", "reverse", "back", "backward", "up", "down"];
+    WORDS.iter().any(|word| value.eq_ignore_ascii_case(word))
+}
+
+/// Notes where a device's I-V curves, each with a bias of its own, are from different places.
+/// `curves` has each one's kind and first row. Returns whether they are.
+pub fn is_scattered(curves: &[(Sweep, u32)], tracer: &Tracer, notes: &mut Notes) -> bool {
+    let mut seen: BTreeMap<&str, (Arc<str>, &Origin)> = BTreeMap::new();
+    for &(sweep, first) in curves.iter().filter(|(sweep, _)| *sweep != Sweep::Cgc) {
+        let (chunk, row) = tracer.locate(sweep, first);
+        let (chunk, origin) = (&tracer.chunks[chunk], &*tracer.chunks[chunk].origin);
+        for name in origin.unread_names().filter(|name| is_site(name)) {
+            let Some(value) = chunk.unread(name, row).as_ref().and_then(Cell::name) else {
+                continue;
+            };
+            let (known, other) = seen.entry(name).or_insert((value.clone(), origin));
+            if *known != value {
+                let (shown, listed) = (excerpt(name), yaml_text(name));
+                let note = format!(
+                    "The curves of one device differ in `{shown}`, so its results are suspect\n  \
+                     If they are of one device, add `ignore: [{listed}]`. If they are not:\n  input:\n    distinguish: [{listed}]"
+                );
+                let example = format!("`{}` and `{}`", excerpt(known), excerpt(&value));
+                notes
+                    .say(note)
+                    .count(1, "device")
+                    .example(example)
+                    .file(&other.file)
+                    .file(&origin.file);
+                return true;
+            }
+        }
+    }
+    false
 }
 
 /// Whether a sheet's name, such as `Run7` or `Data`, is one that a program gave it.

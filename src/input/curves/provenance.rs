@@ -65,10 +65,7 @@ impl<'a> Tracer<'a> {
     /// A row's chunk, and its block if the file numbers them.
     fn place(&self, sweep: Sweep, row: u32) -> (usize, Option<Arc<str>>) {
         let (index, row) = self.locate(sweep, row);
-        let chunk = &self.chunks[index];
-        let blocks =
-            chunk.origin.spare.iter().zip(&chunk.spare).find(|(name, _)| *name == BLOCK_COLUMN);
-        (index, blocks.and_then(|(_, blocks)| blocks.at(row)).and_then(Cell::name))
+        (index, self.chunks[index].unread(BLOCK_COLUMN, row).as_ref().and_then(Cell::name))
     }
 
     fn name(&self, (chunk, block): (usize, Option<Arc<str>>)) -> Arc<str> {

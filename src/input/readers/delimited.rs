@@ -2,7 +2,7 @@
 
 use super::sheet::{Emit, Reader, Sheet};
 use super::text::stacked::{self, Stacked};
-use super::text::{Delimited, Row, heading, titles};
+use super::text::{Delimited, Row, heading, is_number, titles};
 use crate::input::terms::{Refusal, Vocabulary};
 
 pub const READER: Reader = Reader::Text(|_| true, read);
@@ -20,26 +20,26 @@ pub fn sheets<'a>(text: &'a str, vocabulary: &Vocabulary) -> Result<Vec<Sheet<'a
     let start = text.len() - table.text.len();
     let title = |(text, line)| Delimited { text, line, ..table }.title();
     let above: Vec<Row> = text[..start].lines().zip(1..).filter_map(title).collect();
-    let first_rows: Vec<Row> = table.rows().take(4).map_while(Result::ok).collect();
+    if let Some(sheet) = turned(table, vocabulary).filter(|_| heading.is_none()) {
+        return Ok(vec![Sheet { titles: titles::of_rows(&above), ..sheet }]);
+    }
+    let first_rows: Vec<Row> = table.rows().take(4).collect::<Result<_, _>>()?;
     let below: Vec<&Row> = first_rows.iter().skip(1).collect();
     let (names, taken) = match &heading {
         Some(row) => {
             let (names, below) = heading::names(above.last(), row, &below, vocabulary);
             (names, 1 + below)
         }
-        None => (heading::positions(first_rows.first()), 0),
+        None => {
+            first_rows.first().map(|row| heading::of_numbers(row, vocabulary)).unwrap_or_default()
+        }
     };
     // With no row after them, the names are the end of the text.
     let first_line = first_rows.get(taken).map_or(usize::MAX, |row| row.line);
-    let first_line = match first_rows.len() == taken && table.rows().nth(taken).is_some() {
-        true => first_rows.last().map_or(table.line, |row| row.line + 1),
-        false => first_line,
-    };
     let mut lines = table.lines(start).skip_while(|&((_, line), _)| line < first_line).peekable();
     let end: Place = (text.len(), usize::MAX);
-    let mut first =
-        Stacked { names, titles: Vec::new(), rows: lines.peek().map_or(end, |line| line.0)..end };
-    titles::update(&mut first.titles, above.iter().flat_map(titles::facts));
+    let rows = lines.peek().map_or(end, |line| line.0)..end;
+    let first = Stacked { names, titles: titles::of_rows(&above), rows };
     let lines = lines.filter_map(|(place, own)| {
         let line = Delimited { text: own, line: place.1, ..table };
         match line.is_data() {
@@ -55,6 +55,24 @@ pub fn sheets<'a>(text: &'a str, vocabulary: &Vocabulary) -> Result<Vec<Sheet<'a
         Sheet { titles, part, ..Sheet::new(names, move || own.rows()) }
     };
     Ok(tables.into_iter().map(sheet).collect())
+}
+
+/// A table on its side: a line for each quantity, which starts with its name.
+fn turned<'a>(table: Delimited, vocabulary: &Vocabulary) -> Option<Sheet<'a>> {
+    const MOST_LINES: usize = 64;
+    let is_named = |row: &Row| row.numbers() + 1 == row.width() && !is_number(row.cell(0));
+    let lines = table.rows().take(MOST_LINES).map(|row| row.ok().filter(is_named));
+    let lines: Vec<Row> = lines.collect::<Option<_>>()?;
+    let column = |at: usize| Row::new(at, lines.iter().map(|line| line.cell(at)));
+    let (names, points) = (column(0), lines.iter().map(Row::width).max()?);
+    let is_table = lines.len() < MOST_LINES && heading::score(&names, vocabulary) >= 2;
+    let sheet = || {
+        Sheet::from_rows(
+            names.iter().map(str::to_owned).collect(),
+            (1..points).map(column).collect(),
+        )
+    };
+    is_table.then(|| Sheet { place: "point".to_owned(), ..sheet() })
 }
 
 /// The text from its table on, and the row of names unless it has none.

@@ -23,14 +23,15 @@ const READERS: &[Reader] = &[
 ];
 
 /// Formats that hold measurements and that we cannot open, by how they start.
-const UNOPENED: [(&[u8], &str, &str); 8] = [
+const UNOPENED: [(&[u8], &str, &str); 9] = [
     (b"\xfd7zXZ\0", "an xz archive", "unpack it"),
-    (b"BZh9", "a bzip2 archive", "unpack it"),
+    (b"BZh", "a bzip2 archive", "unpack it"),
     (b"7z\xbc\xaf\x27\x1c", "a 7-Zip archive", "unpack it"),
     (b"Rar!\x1a\x07", "a RAR archive", "unpack it"),
     (b"\x89HDF\r\n", "an HDF5 file", "export its sweeps as CSV or Parquet"),
     (b"MATLAB 5.0", "a MATLAB file", "export its sweeps as CSV or Parquet"),
     (b"MATLAB 7.3", "a MATLAB file", "export its sweeps as CSV or Parquet"),
+    (b"v ATLAS", "a Silvaco Atlas log", "export its sweeps as CSV"),
     (b"TDSm", "a TDMS file", "export its sweeps as CSV or Parquet"),
 ];
 

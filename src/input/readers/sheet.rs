@@ -26,8 +26,8 @@ pub type Emit<'e> = &'e mut dyn FnMut(Part) -> Result<(), Refusal>;
 pub enum Part<'a> {
     Sheet(Box<Sheet<'a>>),
     Batch(RecordBatch),
-    /// A part that holds something other than MOSFET sweeps, and what that is.
-    Foreign(String),
+    /// A part that is whole but gives no sheet: why, and which part it is.
+    Refused(Refusal, String),
 }
 
 /// Named columns over rows of text: what every instrument's export comes down to.

@@ -176,12 +176,14 @@ fn tables(rows: &[Row], vocabulary: &Vocabulary) -> Vec<Stacked<usize>> {
             (index, names, index + 1 + taken)
         }
         None => match rows.iter().position(heading::is_numbers) {
-            Some(index) => (index, heading::positions(rows.get(index)), index),
+            Some(index) => {
+                let (names, taken) = heading::of_numbers(&rows[index], vocabulary);
+                (index, names, index + taken)
+            }
             None => return Vec::new(),
         },
     };
-    let mut first = Stacked { names, titles: Vec::new(), rows: start..rows.len() };
-    titles::update(&mut first.titles, rows[..top].iter().flat_map(titles::facts));
+    let first = Stacked { names, titles: titles::of_rows(&rows[..top]), rows: start..rows.len() };
     let is_data = |row: &Row| row.numbers() >= 2 && !row.cell(0).ends_with(['=', ':']);
     let lines = (start..rows.len()).map(|at| (at, (!is_data(&rows[at])).then(|| rows[at].clone())));
     stacked::tables(first, lines, vocabulary)

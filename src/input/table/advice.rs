@@ -44,11 +44,20 @@ pub fn no_size(sizes: &[Field]) -> String {
 }
 
 pub fn unknown_condition(name: &str) -> String {
-    let (name, quoted) = (excerpt(name), yaml_text(name));
+    let quoted = yaml_text(name);
+    let mut readings = [
+        ("it makes other devices or conditions", format!("distinguish: [{quoted}]")),
+        ("it is the body bias", format!("columns: {{vb: {quoted}}}")),
+    ];
+    // The likelier comes last, as YAML to paste.
+    if !name.starts_with(['v', 'V']) {
+        readings.reverse();
+    }
+    let [(other, its_key), (likelier, key)] = readings;
     format!(
-        "its curves depend on the input `{name}`, which waferfit does not know. If it makes other devices or \
-         conditions, add `distinguish: [{quoted}]`; if it does not matter, `ignore: [{quoted}]`; if it is the body bias:\n  \
-         input:\n    columns: {{vb: {quoted}}}"
+        "its curves depend on the input `{}`, which waferfit does not know. If it does not matter, add \
+         `ignore: [{quoted}]`; if {other}, `{its_key}`; if {likelier}:\n  input:\n    {key}",
+        excerpt(name)
     )
 }
 

@@ -26,6 +26,13 @@ pub struct Origin {
     pub site: Option<[i32; 2]>,
 }
 
+impl Origin {
+    /// The names of the columns and header values that are no field.
+    pub fn unread_names(&self) -> impl Iterator<Item = &str> {
+        self.spare.iter().chain(self.facts.iter().map(|fact| &fact.name)).map(String::as_str)
+    }
+}
+
 /// Consecutive points of one file. Every column has `rows` rows.
 #[derive(Debug, Default)]
 pub struct Table {

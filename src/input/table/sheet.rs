@@ -14,7 +14,7 @@ use crate::input::readers::text::{GUESSED_NAMES, Row, heading, is_number};
 use crate::input::readers::{Held, MOST_COLUMNS, Sheet};
 use crate::input::terms::number::is_blank;
 use crate::input::terms::{
-    Cell, Fact, Field, Notes, Refusal, excerpt, is_incidental, same_name, truncated,
+    Cell, Fact, Field, Notes, Refusal, excerpt, is_incidental, same_name, truncated, unusable_sweep,
 };
 
 /// More than any instrument has channels.
@@ -307,6 +307,9 @@ fn kind_of_sweep(layout: &Layout, column: usize, name: &str) -> Result<Option<Sw
         (Some(Field::Vgs), true) => Ok(Some(Sweep::IdVg)),
         (Some(Field::Vgs), false) => Ok(Some(Sweep::Cgc)),
         (Some(Field::Vds), true) => Ok(Some(Sweep::IdVd)),
+        (Some(Field::Vbs | Field::Source), true) => {
+            Err(unusable_sweep(&format!("`{}`", excerpt(name))))
+        }
         _ => Err(Refusal::Foreign(format!(
             "it sweeps `{}`: it is no Id-Vg, Id-Vd or C-V curve",
             excerpt(name)
@@ -321,6 +324,8 @@ pub fn refusal(unfit: Unfit, names: &[&str], rows: &[Row], context: &Context) ->
         Unfit::Lacks { missing, is_meant } => {
             let likely = sweep_columns(names, rows);
             let problem = advice::lacking(&missing, names, likely, context);
+            // A few rows under a voltage's name are a summary.
+            let is_meant = is_meant && !(1..4).contains(&rows.len());
             if is_meant || likely.is_some() { problem.into() } else { Refusal::Foreign(problem) }
         }
     }

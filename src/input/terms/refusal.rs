@@ -37,6 +37,15 @@ impl From<std::io::Error> for Refusal {
     }
 }
 
+/// For a MOSFET's current along a sweep that no method takes.
+pub fn unusable_sweep(swept: &str) -> Refusal {
+    format!(
+        "it sweeps {swept}, and waferfit reads sweeps of the gate or the drain alone; if that is one of them, \
+         name it under `input.columns`, and else name the file in `input.exclude`"
+    )
+    .into()
+}
+
 pub fn truncated(place: &str, detail: &str) -> String {
     format!("truncated at {place}: {detail}; export or copy the file again")
 }

@@ -53,6 +53,28 @@ fn a_place_is_another_device_however_alike_the_curves_and_whatever_retest_says()
 }
 
 #[test]
+fn two_devices_do_not_pass_for_one_sweep_or_for_one_devices_biases() {
+    let (first, second) =
+        (sweep(VT, |vgs, ids| format!("A,{vgs},0.05,{ids:e}")), |line: fn(f64) -> (f64, f64)| {
+            let row =
+                |(vgs, vds)| format!("B,{vgs},{vds},{:e}\n", current(vgs, vds, 0.0, VT + 0.02));
+            gate_volts().map(line).map(row).collect::<String>()
+        });
+    for (column, rows) in [
+        ("Split", second(|vgs| (1.25 - vgs, 0.05))),
+        ("Split", second(|vgs| (vgs + 0.0125, 0.05))),
+        ("Site", second(|vgs| (vgs, 0.1))),
+    ] {
+        let scratch = with_file("a.csv", format!("{column},vgs,vds,ids\n{first}{rows}"));
+        scratch.run(SIZED, "a.csv").saying(&[&format!("distinguish: [{column}]")]);
+        assert!(scratch.table("vt").all(&[("status", "ok")]).is_empty());
+    }
+    let there_and_back = format!("Way,vgs,vds,ids\n{first}{}", second(|vgs| (1.25 - vgs, 0.05)));
+    let scratch = with_file("a.csv", there_and_back.replace("A,", "up,").replace("B,", "down,"));
+    Results::of(&scratch, SIZED, "a.csv").assert_ok_at(&[VT]);
+}
+
+#[test]
 fn a_place_is_found_in_parquet_among_interleaved_wafers() {
     let site = |wafer: &str, vt| {
         let points = curve("m", vt).into_iter();

@@ -184,3 +184,30 @@ fn the_gate_current_is_imported_and_its_faults_cost_no_point() {
     let table = crate::support::Table::read(scratch.path("table.parquet"));
     assert_eq!((table.all(&[("ig", "2e-12")]).len(), table.all(&[("ig", "")]).len()), (70, 1));
 }
+
+#[test]
+fn biases_for_names_a_table_on_its_side_and_titles_in_pairs_or_rows() {
+    let rows = sweep(VT, |vgs, ids| format!("{vgs},{ids:e},{:e}", current(vgs, 0.1, 0.0, VT)));
+    for names in ["Vg,0.05,0.1", "Vg (V),50 mV,100 mV"] {
+        read(SIZED, format!("{names}\n{rows}")).assert_ok_at(&[VT, VT]);
+    }
+    let line = |value: fn(f64) -> f64| {
+        gate_volts().map(|vgs| format!(",{}", value(vgs))).collect::<String>()
+    };
+    let turned = format!(
+        "Vd = 0.05\nVg{}\nId{}\n",
+        line(|vgs| vgs),
+        line(|vgs| current(vgs, 0.05, 0.0, VT))
+    );
+    read(SIZED, turned).assert_thresholds(&[0.0]);
+    for titles in ["Lot,A,Wafer,07", "Lot,Wafer,Operator\nA,07,none"] {
+        read(SIZED, format!("{titles}\n{}", table(VT))).vt.one(&[("lot", "A"), ("wafer", "07")]);
+    }
+}
+
+#[test]
+fn a_second_current_under_an_unknown_name_is_noted() {
+    let rows = sweep(VT, |vgs, ids| format!("{vgs},0.05,{ids:e},{ids:e},{ids:e}"));
+    let said = with_file("a.csv", format!("Vg,Vd,Id,Id_abs,Id_sat\n{rows}")).run(SIZED, "a.csv");
+    assert!(!said.saying(&["another drain current", "`Id_sat`"]).stderr.contains("Id_abs"));
+}

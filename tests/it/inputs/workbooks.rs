@@ -147,3 +147,15 @@ fn sites_are_dies_and_a_sheets_name_is_a_size_or_is_reported() {
     Results::of(&scratch, &sized_with("distinguish: [sheet]"), "book.xlsx")
         .assert_ok_at(&[VT, 0.6]);
 }
+
+#[test]
+fn a_sheet_that_cannot_be_read_costs_only_itself() {
+    let sheets = [("Good", table(VT)), ("Summary", "Device,Vg,Vth\nm,1.8,0.5".to_owned())];
+    with_file("book.xlsx", xlsx(&sheets))
+        .run(SIZED, "book.xlsx")
+        .saying(&["passed over", "sheet Summary"]);
+    let odd = ("Odd", table(0.6).replace("vgs,vds,ids", "U1,U2,Strom"));
+    let scratch = with_file("book.xlsx", xlsx(&[sheets[0].clone(), odd]));
+    scratch.try_run(SIZED, "book.xlsx").with_status(3).saying(&["in sheet Odd", "ids: Strom"]);
+    Results::last(&scratch).assert_ok_at(&[VT]);
+}

@@ -110,10 +110,10 @@ fn read(text: &str, vocabulary: &Vocabulary, emit: Emit) -> Result<(), Refusal> 
     let is_alone = records.len() == 1;
     for (record, number) in records {
         let part = if is_alone { String::new() } else { format!("record {number}") };
+        record.check_whole()?;
         match record.into_sheet(vocabulary) {
             Ok(sheet) => emit(Sheet { part, ..sheet }.into())?,
-            Err(Refusal::Foreign(problem)) => emit(Part::Foreign(problem))?,
-            Err(refusal) => return Err(refusal),
+            Err(refusal) => emit(Part::Refused(refusal, part))?,
         }
     }
     Ok(())
@@ -133,7 +133,6 @@ impl Record {
     }
 
     fn into_sheet(mut self, vocabulary: &Vocabulary) -> Result<Sheet<'static>, Refusal> {
-        self.check_whole()?;
         // A column that was not measured is named, and left empty.
         for (column, name) in self.names.iter_mut().enumerate() {
             if self.rows.iter().all(|row| row.cell(column).is_empty()) {

@@ -3,7 +3,7 @@
 use super::record::{MOST_CHANNELS, Record, not_given};
 use crate::input::readers::sheet::{Held, Sheet};
 use crate::input::terms::number::quantity;
-use crate::input::terms::{Field, Refusal, Vocabulary};
+use crate::input::terms::{Field, Refusal, Vocabulary, unusable_sweep};
 
 impl Record {
     /// One channel's entry of a setting, which lists every channel or those of its function alone.
@@ -95,9 +95,7 @@ impl Record {
             match (&swept[..], &swept.iter().filter(is_gate_or_drain).collect::<Vec<_>>()[..]) {
                 ([only], _) | (_, &[only]) => Some((*only).clone()),
                 (_, [_, _, ..]) => {
-                    return Err(Refusal::Foreign(
-                        "it sweeps the gate and the drain together".to_owned(),
-                    ));
+                    return Err(unusable_sweep("the gate and the drain together"));
                 }
                 _ => None,
             };

@@ -8,6 +8,7 @@ use self::header::{Header, Sweep, is, lines, parameter};
 use super::sheet::{Emit, Held, Reader, Sheet};
 use crate::input::terms::{
     Fact, Field, Refusal, Vocabulary, channel, excerpt, is_of_other_device, truncated,
+    unusable_sweep,
 };
 
 pub const READER: Reader = Reader::Text(is_mdm, read);
@@ -118,6 +119,9 @@ fn check_is_transistor(
         || follows(Field::Vds)
         || (follows(Field::Vbs) && !follows(Field::Source))
     {
+        if has(Field::Ids) {
+            return Err(unusable_sweep("several terminals together"));
+        }
         "it sweeps the gate or the drain together with another terminal".to_owned()
     } else {
         return Ok(());

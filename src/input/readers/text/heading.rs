@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::row::Row;
+use crate::input::terms::number::quantity;
 use crate::input::terms::{
     Field, Meaning, Tag, Tagged, Vocabulary, assignments, channel, is_incidental,
 };
@@ -41,9 +42,16 @@ pub fn is_numbers(row: &Row) -> bool {
     row.numbers() >= 2 && 3 * row.numbers() >= 2 * row.width() && !row.is_comment()
 }
 
-/// The names of a table that has none: `1`, `2` and so on.
-pub fn positions(first: Option<&Row>) -> Vec<String> {
-    (1..=first.map_or(0, Row::width)).map(|position| position.to_string()).collect()
+/// The names of a table whose first row is numbers, and how many rows they take. They are `1`, `2`
+/// and so on, unless that row is a voltage's name and then a bias for each curve.
+pub fn of_numbers(first: &Row, vocabulary: &Vocabulary) -> (Vec<String>, usize) {
+    if !matches!(vocabulary.field_of(first.cell(0)), Some(Field::Vgs | Field::Vds)) {
+        return ((1..=first.width()).map(|position| position.to_string()).collect(), 0);
+    }
+    let named = |bias: &str| {
+        quantity(bias, "V").map_or(String::new(), |bias| format!("Id_{}V", bias.value))
+    };
+    ([first.cell(0).to_owned()].into_iter().chain(first.iter().skip(1).map(named)).collect(), 1)
 }
 
 /// The likeliest row of names, given each row's ways of being split. Without known names, it is the

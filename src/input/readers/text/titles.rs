@@ -15,6 +15,7 @@ pub fn facts(row: &Row) -> Vec<Fact> {
             .to_owned()
     };
     let is_label = |cell: &str| cell.ends_with(['=', ':']);
+    let is_name = |cell: &&str| is_label(cell) || recognise(cell).is_some();
     let is_unit = |label: &str, unit| {
         recognise(&name(label))
             .is_some_and(|(meaning, _)| Meaning::in_unit(meaning, unit).is_some())
@@ -33,7 +34,9 @@ pub fn facts(row: &Row) -> Vec<Fact> {
             vec![Fact::new(&format!("{} ({unit})", name(label)), value)]
         }
         _ if cells.len().is_multiple_of(2)
-            && cells.iter().step_by(2).all(|cell| is_label(cell)) =>
+            && cells.iter().step_by(2).all(|cell| !is_number(cell))
+            && cells.iter().step_by(2).any(is_name)
+            && !cells.contains(&"to") =>
         {
             cells.chunks(2).map(|pair| Fact::new(&name(pair[0]), pair[1])).collect()
         }
@@ -43,6 +46,30 @@ pub fn facts(row: &Row) -> Vec<Fact> {
         fact.name.contains(char::is_alphabetic) && fact.value.contains(char::is_alphanumeric)
     };
     facts.into_iter().filter(says_something).collect()
+}
+
+/// The same for all the rows above a table, of which two may be a row of names and one of values.
+pub fn of_rows(mut rows: &[Row]) -> Vec<Fact> {
+    let is_label =
+        |cell: &str| recognise(cell).is_some_and(|(meaning, _)| meaning.field.is_label());
+    let mut all = Vec::new();
+    while let [row, rest @ ..] = rows {
+        let is_names = row.numbers() == 0 && row.iter().skip(1).step_by(2).any(is_label);
+        match rest.first().filter(|values| is_names && values.width() == row.width()) {
+            Some(values) => {
+                update(
+                    &mut all,
+                    row.iter().zip(values.iter()).map(|(name, value)| Fact::new(name, value)),
+                );
+                rows = &rest[1..];
+            }
+            None => {
+                update(&mut all, facts(row));
+                rows = rest;
+            }
+        }
+    }
+    all
 }
 
 /// Adds facts, each in place of any of its name.

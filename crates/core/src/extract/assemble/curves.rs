@@ -135,6 +135,14 @@ impl Assembler {
 }
 
 impl MadeFrom {
+    /// A row of the measurement that is used.
+    pub fn first_row(&self) -> u32 {
+        match self {
+            Self::Pass(row) => *row,
+            Self::Several(found) => found.rows[found.used].first().copied().unwrap_or(0),
+        }
+    }
+
     fn doubt(&self, choice: Choice) -> Option<Reason> {
         let Self::Several(measurements) = self else { return None };
         match measurements.agreement {
