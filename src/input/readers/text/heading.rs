@@ -16,7 +16,8 @@ const MOST_NUMERIC_TITLES: usize = 60;
 
 /// How much a row looks like the names of a measurement's columns; 0 if not at all.
 pub fn score(row: &Row, vocabulary: &Vocabulary) -> usize {
-    if row.width() < 2 || 2 * row.numbers() >= row.width() {
+    let is_statement = row.iter().any(|cell| cell == "=" || cell == ":");
+    if row.width() < 2 || 2 * row.numbers() >= row.width() || is_statement {
         return 0;
     }
     let is_word = |cell: &&str| {
