@@ -33,6 +33,9 @@ pub struct Process {
     /// Source and drain junction depth.
     #[schemars(range(min = 1.0, max = 100_000.0))]
     pub xj_nm: Option<f64>,
+    /// Δ_CD: the drawn gate length less the etched one. The compact model takes 0 without it.
+    #[schemars(range(min = -10_000.0, max = 10_000.0))]
+    pub delta_cd_nm: Option<f64>,
 }
 
 impl Process {
@@ -59,6 +62,10 @@ impl Families {
             found.map_or_else(Process::default, |(_, process)| *process)
         };
         let (own, default) = (named(family), named("default"));
-        Process { tox_nm: own.tox_nm.or(default.tox_nm), xj_nm: own.xj_nm.or(default.xj_nm) }
+        Process {
+            tox_nm: own.tox_nm.or(default.tox_nm),
+            xj_nm: own.xj_nm.or(default.xj_nm),
+            delta_cd_nm: own.delta_cd_nm.or(default.delta_cd_nm),
+        }
     }
 }
