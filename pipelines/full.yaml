@@ -27,9 +27,9 @@ steps:
   delta_w: {uses: delta_w, needs: {vt: vt_lcdo}}
   mobility: {uses: mobility, needs: {vt: vt_lcdo, rsd: rsd}}
 
-  # The compact model, for each die.
-  vt_model: {uses: vt_model, needs: {vt: vt_cc}}
-  ids_model: {uses: ids_model, needs: {vt_model: vt_model}, with: {polish: true}}
+  # The compact model: one shape for each wafer, and a few parameters for each die.
+  vt_model: {uses: vt_model, needs: {vt: vt_cc, length: cv}, with: {pool: wafer, polish: true}}
+  ids_model: {uses: ids_model, needs: {vt_model: vt_model}, with: {pool: wafer, polish: true}}
 
   # The lot.
   statistics:
@@ -37,7 +37,9 @@ steps:
     needs: {of: [vt, figures, rsd, vt_model, ids_model]}
     select: {vds: low, vbs: 0}
     with:
-      parameters: [vt, ion, swing_mv_dec, dibl_mv_v, rsd.delta_l_um, rsd_ohm_um, rms_mv, rms_pct]
+      parameters:
+        [vt, ion, swing_mv_dec, dibl_mv_v, rsd.delta_l_um, rsd_ohm_um,
+         vfb, nch_cm3, vt_model.delta_l_um, mu1, r1_ohm_um, vsat_cm_s, rms_mv, rms_pct]
       outlier_sigmas: 6
       max_correlated: 300
   limits:

@@ -36,9 +36,9 @@ steps:
     uses: vt_model
     needs: {vt: vt_cc}
     select: {w_um: 10, temp_k: 300}
-    with: {polish: true}
+    with: {pool: wafer, polish: true}
   ids_model:
     uses: ids_model
     needs: {vt_model: vt_model}
     select: {w_um: 10, temp_k: 300}
-    with: {polish: true, residuals: all}
+    with: {pool: wafer, polish: true, residuals: all}

@@ -19,11 +19,19 @@ const DRAWN: &[(&str, &str, &str)] = &[
     ("locus", "", "status reason identifiable"),
     ("locus", ".points", "overdrive delta_l_um rsd_ohm_um delta_l_fit_um rsd_fit_ohm_um"),
     ("locus", ".curve", "overdrive delta_l_um delta_l_um_se rsd_ohm_um rsd_ohm_um_se"),
-    ("vt_model", "", "status reason sigma l_mu_nm rms_mv rms_held_out_mv"),
-    ("vt_model", ".rms_map", "sigma l_mu_nm rms_mv refinement"),
+    (
+        "vt_model",
+        "",
+        "status reason sigma l_mu_nm rms_mv rms_held_out_mv rms_worst_mv worst_l_um pooled_dies",
+    ),
+    ("vt_model", ".rms_map", "sigma l_mu_nm rms_mv rms_polished_mv refinement"),
     ("vt_model", ".residuals", "l_um vds vbs vt_measured vt_model role"),
-    ("ids_model", "", "status reason vsat_cm_s rms_pct rms_subthreshold_dec"),
-    ("ids_model", ".rms_map", "vsat_cm_s iteration rms_pct"),
+    (
+        "ids_model",
+        "",
+        "status reason vsat_cm_s rms_pct rms_subthreshold_dec rms_worst_pct worst_l_um pooled_dies",
+    ),
+    ("ids_model", ".rms_map", "vsat_cm_s iteration rms_pct rms_short_output_pct"),
     ("ids_model", ".residuals", "l_um sweep vgs vds vbs swept ids_measured ids_model"),
 ];
 

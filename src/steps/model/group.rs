@@ -1,25 +1,88 @@
 //! What the two model steps do alike.
 
 use rayon::prelude::*;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
 use crate::cancel::is_cancelled;
-use crate::device::{Group, Outcome, Reason, Subject};
+use crate::device::{
+    Curve, DeviceKey, Group, Outcome, Reason, Subject, same_size, same_temperature,
+};
+use crate::extract::model::typical::Take;
 use crate::extract::model::verdict::SUSPECT_INPUT;
-use crate::extract::model::{Map, Scored};
+use crate::extract::model::{Axis, Runner};
 use crate::steps::{Grid, OptionError};
 use crate::tables::{Row, Rows};
 
-/// [`Map::search`], with the cells in parallel.
-pub fn search<const D: usize, T: Scored + Send>(
-    axes: [&[f64]; D],
-    refinements: u32,
-    fit: impl Fn([f64; D]) -> Option<T> + Sync,
-) -> Map<D, T> {
-    let fit = |&cell: &[f64; D]| if is_cancelled() { None } else { fit(cell) };
-    Map::search(axes, refinements, |cells| cells.par_iter().map(fit).collect())
+/// What shares one model's shape.
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Pool {
+    #[default]
+    Die,
+    Wafer,
 }
 
-/// A design from the `ok` inputs; failing that, from the `suspect` ones too, with that doubt.
+pub struct Parallel;
+
+impl Runner for Parallel {
+    fn each<J: Sync, T: Send>(&self, jobs: &[J], work: impl Fn(&J) -> T + Sync) -> Vec<T> {
+        jobs.par_iter().map(&work).collect()
+    }
+
+    fn is_cancelled(&self) -> bool {
+        is_cancelled()
+    }
+}
+
+/// A wafer's groups of one family, width and temperature, and what is fitted to each such pool.
+pub struct Pools<T> {
+    /// For each group, its pool.
+    places: Vec<usize>,
+    fitted: Vec<T>,
+}
+
+impl<T: Send> Pools<T> {
+    /// `fit` is given the indices of a pool's groups.
+    pub fn new(groups: &[Group], fit: impl Fn(&[usize]) -> T + Sync) -> Self {
+        let alike = |a: &DeviceKey, b: &DeviceKey| {
+            (&a.family, a.polarity) == (&b.family, b.polarity)
+                && same_size(a.w_um, b.w_um)
+                && same_temperature(a.kelvin(), b.kelvin())
+        };
+        let (mut pools, mut places): (Vec<Vec<usize>>, _) = (Vec::new(), Vec::new());
+        for (index, group) in groups.iter().enumerate() {
+            let known = pools.iter().position(|pool| alike(groups[pool[0]].key, group.key));
+            let place = known.unwrap_or(pools.len());
+            pools.resize(pools.len().max(place + 1), Vec::new());
+            pools[place].push(index);
+            places.push(place);
+        }
+        Self { places, fitted: Parallel.each(&pools, |pool| fit(pool)) }
+    }
+
+    pub fn of(&self, group: usize) -> &T {
+        &self.fitted[self.places[group]]
+    }
+}
+
+/// A design from what most dies have; failing that, from what any has.
+pub fn preferring_common<T>(design: impl Fn(Take) -> Result<T, Reason>) -> Result<T, Reason> {
+    design(Take::Common).or_else(|_| design(Take::All))
+}
+
+/// Whether a current model may be fitted to this curve. A doubt about its swing alone is no bar.
+pub fn is_usable(curve: &Curve, with_suspect: bool) -> bool {
+    let is_doubted = curve.screening.doubt.is_some_and(|it| it.touches("vt") || it.touches("ion"));
+    curve.screening.fault.is_none() && (with_suspect || !is_doubted)
+}
+
+pub fn axis(grid: &Option<Grid>, default: Vec<f64>) -> Axis {
+    let values = grid.as_ref().map_or(default, Grid::values);
+    Axis { values, is_default: grid.is_none() }
+}
+
+/// A design from the trusted inputs; failing that, from the `suspect` ones too, with that doubt.
 /// `design` is told whether to take the `suspect` ones.
 pub fn preferring_ok<T>(
     design: impl Fn(bool) -> Result<T, Reason>,
@@ -46,17 +109,18 @@ pub struct Details<P, const N: usize> {
 }
 
 /// Fits the groups in parallel. Gives the main table, the table about curves, and the `N` tables
-/// about groups, which start as `empty`.
+/// about groups, which start as `empty`. `fit` is given a group's index.
 pub fn tables<R: Row, P: Row, const N: usize>(
     groups: &[Group],
     empty: [Rows; N],
-    fit: impl Fn(&Group, &mut Details<P, N>) -> Outcome<R> + Sync,
+    fit: impl Fn(usize, &mut Details<P, N>) -> Outcome<R> + Sync,
 ) -> Vec<Rows> {
     let fit = |group| {
         let mut details = Details { of_group: empty.clone(), of_curves: Vec::new() };
         (fit(group, &mut details), details)
     };
-    let answers: Vec<_> = groups.par_iter().filter(|_| !is_cancelled()).map(fit).collect();
+    let answers: Vec<_> =
+        (0..groups.len()).into_par_iter().filter(|_| !is_cancelled()).map(fit).collect();
     let (mut main, mut of_groups, mut of_curves) = (Rows::new::<R>(), empty, Vec::new());
     for (group, (outcome, details)) in groups.iter().zip(answers) {
         main.push(group.subject, outcome);

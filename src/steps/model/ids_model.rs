@@ -1,30 +1,19 @@
 //! `ids_model`.
 
+use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::group::{self, Details};
+use super::group::{self, Details, Parallel, Pool, Pools};
+use super::ids_inputs::{Die, NO_VT_MODEL, REASONS, typical_threshold};
 use super::ids_rows::{CellRow, ErrorRow, IdsModelRow, ResidualRow, error_rows, residual_rows};
-use super::vt_rows::{LEFT_OUT, stored_model};
-use crate::device::{
-    Curve, Graded, Group, Grouping, Member, Outcome, Reason, Status, Sweep, reasons, same_bias,
-};
-use crate::extract::model::current::{self, Design, Trace};
-use crate::extract::model::{ThresholdModel, verdict};
-use crate::steps::{Context, Grid, Need, Needed, OptionError, Product, Step, WaferStep};
-use crate::tables::{RowView, Rows, Scope, TableSpec};
+use crate::device::{Graded, Grouping, Outcome, Reason, Sweep, same_bias};
+use crate::extract::model::current::{self, Calibration, Design, Reference, Staged, Trace};
+use crate::extract::model::{Axis, Map, Settings, typical, verdict};
+use crate::steps::{Context, Grid, Need, OptionError, Product, Step, WaferStep};
+use crate::tables::{Rows, Scope, TableSpec};
 
-const VSAT_CM_S: [f64; 13] =
-    [2e6, 3e6, 4e6, 5e6, 6e6, 7e6, 8e6, 9e6, 1e7, 1.2e7, 1.4e7, 1.7e7, 2e7];
 const SAMPLE_POINTS: usize = 12;
-
-reasons! {
-    /// `vt_model` failed for this group, or did not select it.
-    NO_VT_MODEL = "no_vt_model";
-    /// The group's `vt_model` row is `suspect`. The currents fit to the stated RMS, but mobility, Rsd
-    /// and v_sat rest on its Leff.
-    SUSPECT_VT_MODEL = "suspect_vt_model";
-}
 
 /// Which points the `residuals` table holds.
 #[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -38,20 +27,27 @@ enum Residuals {
 
 /// The compact current model of each die, on top of its threshold model: mobility, bulk charge,
 /// series resistance, channel-length modulation and subthreshold. It is calibrated in stages at each
-/// v_sat of a grid, and the best wins. Takes Id-Vg and Id-Vd at every bias.
+/// v_sat of a grid, and the one that best fits the shortest device's Id-Vd at the top Vgs wins.
+/// Takes Id-Vg and Id-Vd at every bias.
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct IdsModel {
     /// Saturation velocities to try. By default 13, from 2e6 to 2e7. Give one value if you know it.
     vsat_cm_s: Option<Grid>,
     /// Rounds of refinement. Each adds the values half-way between the best and its neighbours.
+    /// With `pool: wafer`, the default values get at least two.
     #[schemars(range(max = 10))]
     refine: u32,
     /// With 2, the stages run again with the full model.
     #[schemars(range(min = 1, max = 2))]
     iterations: u32,
-    /// Refits all fitting parameters together at the best v_sat, to all lengths and biases.
+    /// Refits all fitting parameters together at the best v_sat, to all lengths and biases, with
+    /// ten terms that the published model lacks.
     polish: bool,
+    /// With `wafer`, the model is fitted once for each family, width and temperature, to the wafer's
+    /// typical die. Each die then gets its own `mu1`, `r1_ohm_um` and, where its currents tell it,
+    /// v_sat. Pool `vt_model` too.
+    pool: Pool,
     /// A larger RMS error is a `poor_fit`, as is half a decade below threshold.
     #[schemars(range(min = 0.0))]
     max_rms_pct: f64,
@@ -67,6 +63,7 @@ impl Default for IdsModel {
             refine: 0,
             iterations: 2,
             polish: false,
+            pool: Pool::default(),
             max_rms_pct: 10.0,
             residuals: Residuals::default(),
         }
@@ -80,7 +77,7 @@ impl Step for IdsModel {
 
     fn tables() -> Vec<TableSpec> {
         let residuals = "Measured currents beside the model's.";
-        let map = "The staged fit's error at each v_sat, after each iteration.";
+        let map = "The staged fit's error at each v_sat, after each iteration. With `pool: wafer`, each die has the wafer's.";
         let errors = "The model's errors by Vds and Vbs.";
         vec![
             TableSpec::main::<IdsModelRow>(Scope::LengthGroup),
@@ -101,66 +98,116 @@ impl Step for IdsModel {
 impl WaferStep for IdsModel {
     fn run(&self, context: &Context) -> Vec<Rows> {
         let groups = context.groups(Grouping::Lengths, |curve| curve.sweep != Sweep::Cgc);
-        let vsat = self.vsat_cm_s.as_ref().map_or_else(|| VSAT_CM_S.to_vec(), Grid::values);
+        let die = |index: usize| Die::new(&groups[index], context.need("vt_model")?);
+        let pools = (self.pool == Pool::Wafer).then(|| {
+            Pools::new(&groups, |pool| {
+                self.fit_wafer(&pool.par_iter().filter_map(|&index| die(index)).collect::<Vec<_>>())
+            })
+        });
         let empty = [Rows::new::<CellRow>(), Rows::new::<ErrorRow>()];
-        group::tables(&groups, empty, |group, details| {
-            self.calibrate(group, context.need("vt_model").ok_or(NO_VT_MODEL)?, &vsat, details)
+        group::tables(&groups, empty, |index, details| {
+            let die = die(index).ok_or(NO_VT_MODEL)?;
+            match &pools {
+                Some(pools) => {
+                    self.pooled_row(&die, pools.of(index).as_ref().map_err(|why| *why)?, details)
+                }
+                None => self.own_row(&die, details),
+            }
         })
     }
 }
 
-/// A map that is flat along l_μ alone leaves Leff, and so the currents' parameters, sound.
-fn inherited_doubt(row: &RowView, model: &ThresholdModel) -> Option<Reason> {
-    let shortest = row.float("l_min_um").map_or(0.0, |l_um| model.l_eff_um(l_um));
-    let knows_l_eff = row.text("reason") == Some(verdict::FLAT_MAP.code())
-        && row.float("delta_l_um_se").is_none_or(|se| se < 0.1 * shortest);
-    (row.status() != Status::Ok && !knows_l_eff).then_some(SUSPECT_VT_MODEL)
+/// The whole model, fitted to a wafer's typical die.
+struct Shape {
+    map: Map<1, Staged>,
+    found: Result<(Calibration, Reference), Reason>,
+    /// About its input.
+    doubt: Option<Reason>,
+    dies: usize,
 }
 
-impl IdsModel {
-    fn calibrate(
-        &self,
-        group: &Group,
-        vt_model: Needed,
-        vsat: &[f64],
-        details: &mut Details<ResidualRow, 2>,
-    ) -> Outcome<IdsModelRow> {
-        let vt_row = vt_model.main().about(group.subject).next().ok_or(NO_VT_MODEL)?;
-        let threshold = stored_model(&vt_row).ok_or(NO_VT_MODEL)?;
-        let thresholds = vt_model.table("residuals").ok_or(NO_VT_MODEL)?;
-        let is_modelled = |member: &&Member| {
-            thresholds.about_device(member.subject).any(|row| row.text("role") != Some(LEFT_OUT))
-        };
-        let curves = group.members.iter().filter(is_modelled).flat_map(|member| &member.curves);
-        let [deepest, zero] =
-            ["vbs_deepest", "vbs_zero"].map(|name| vt_row.float(name).unwrap_or(0.0));
-        let curves =
-            curves.filter(|curve| same_bias(curve.bias.vbs, curve.bias.vbs.max(deepest).min(zero)));
-        let (design, doubt) = group::preferring_ok(|with_suspect| {
-            let usable = |Curve { head, .. }: &Curve| {
-                head.screening.fault.is_none() && (with_suspect || head.screening.doubt.is_none())
-            };
-            Design::new(&threshold, &curves.clone().copied().filter(usable).collect::<Vec<_>>())
-        })?;
+type Tables = Details<ResidualRow, 2>;
 
-        let map = group::search([vsat], self.refine, |[vsat]| design.staged(vsat, self.iterations));
-        let [cells, errors] = &mut details.of_group;
+impl IdsModel {
+    fn axis(&self) -> Axis {
+        group::axis(&self.vsat_cm_s, current::default_vsat_cm_s().values)
+    }
+
+    fn settings(&self) -> Settings {
+        let Self { refine, iterations, polish, .. } = *self;
+        let (rms_limit, pooled) = (0.01 * self.max_rms_pct, self.pool == Pool::Wafer);
+        Settings { refine, iterations, polish, rms_limit, pooled }
+    }
+
+    fn own_row(&self, die: &Die, details: &mut Tables) -> Outcome<IdsModelRow> {
+        let (design, doubt) = group::preferring_ok(|with_suspect| {
+            Design::new(&die.threshold, &die.curves(with_suspect))
+        })?;
+        let (map, found) = design.calibrate(&self.axis(), self.settings(), &Parallel);
+        self.add_map(die, &map, details);
+        Ok(self.row(die, &design.traces, &found?, doubt, None, details))
+    }
+
+    fn fit_wafer(&self, dies: &[Die]) -> Result<Shape, Reason> {
+        let threshold = typical_threshold(dies).ok_or(NO_VT_MODEL)?;
+        let (shape, doubt) = group::preferring_ok(|with_suspect| {
+            let curves: Vec<_> = dies.iter().map(|die| die.curves(with_suspect)).collect();
+            group::preferring_common(|take| {
+                let typical = typical::Curves::new(&curves, take, &Parallel);
+                let mut typical = typical.all();
+                typical.retain(|it| threshold.stack.leaves_channel(threshold.sigma, it.key.l_um));
+                let design = Design::new(&threshold, &typical)?;
+                let (map, found) = design.calibrate(&self.axis(), self.settings(), &Parallel);
+                let with_reference = |found: Calibration| {
+                    let reference = Reference::new(&found, &design.traces);
+                    (found, reference)
+                };
+                let dies = curves.iter().filter(|own| !own.is_empty()).count();
+                Ok(Shape { map, found: found.map(with_reference), doubt: None, dies })
+            })
+        })?;
+        Ok(Shape { doubt, ..shape })
+    }
+
+    fn pooled_row(&self, die: &Die, shape: &Shape, details: &mut Tables) -> Outcome<IdsModelRow> {
+        self.add_map(die, &shape.map, details);
+        let (typical, reference) = shape.found.as_ref().map_err(|why| *why)?;
+        let (is_pinned, rms_limit) = (self.axis().pin().is_some(), self.settings().rms_limit);
+        let ((found, traces), doubt) = group::preferring_ok(|with_suspect| {
+            let mut traces = Trace::all(&die.threshold, &die.curves(with_suspect));
+            Ok((reference.calibrate_die(typical, &mut traces, is_pinned, rms_limit)?, traces))
+        })?;
+        Ok(self.row(die, &traces, &found, doubt.or(shape.doubt), Some(shape.dies), details))
+    }
+
+    fn add_map(&self, die: &Die, map: &Map<1, Staged>, details: &mut Tables) {
         for cell in &map.cells {
-            (1..=self.iterations).for_each(|n| cells.add(group.subject, CellRow::new(cell, n)));
+            for iteration in 1..=self.iterations {
+                details.of_group[0].add(die.group.subject, CellRow::new(cell, iteration));
+            }
         }
-        let found = design.conclude(&map, self.polish, 0.01 * self.max_rms_pct)?;
-        for row in error_rows(&design, &found, group.key.polarity) {
-            errors.add(group.subject, row);
+    }
+
+    fn row(
+        &self,
+        die: &Die,
+        traces: &[Trace],
+        found: &Calibration,
+        about_input: Option<Reason>,
+        pooled_dies: Option<usize>,
+        details: &mut Tables,
+    ) -> Graded<IdsModelRow> {
+        for row in error_rows(traces, found, die.group.key.polarity) {
+            details.of_group[1].add(die.group.subject, row);
         }
-        let (traces, points) = self.shown(&design.traces);
-        let residuals =
-            traces.into_iter().flat_map(|trace| residual_rows(&found.model, trace, points));
+        let (shown, points) = self.shown(traces);
+        let residuals = shown.into_iter().flat_map(|it| residual_rows(&found.model, it, points));
         details.of_curves.extend(residuals);
 
-        let selected: usize = group.members.iter().map(|member| member.curves.len()).sum();
-        let row = IdsModelRow::new(&design, &found, selected - design.traces.len());
-        let about_input = doubt.or(design.doubt()).or(inherited_doubt(&vt_row, &threshold));
-        Ok(Graded::ok(row).doubted(found.diagnosis.doubt(about_input)))
+        let selected: usize = die.group.members.iter().map(|member| member.curves.len()).sum();
+        let row = IdsModelRow::new(found, selected - traces.len(), pooled_dies);
+        let doubts = [found.accuracy.doubt, about_input, die.inherited_doubt(), found.doubt()];
+        Graded::ok(row).doubted(Reason::all(doubts))
     }
 
     /// The curves for the `residuals` table, and how many points of each.

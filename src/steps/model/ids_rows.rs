@@ -2,21 +2,19 @@
 
 use crate::device::{Polarity, Subject, Sweep, same_bias};
 use crate::extract::model::Cell;
-use crate::extract::model::current::{
-    Calibration, CurrentModel, Design, Errors, Region, Staged, Trace,
-};
+use crate::extract::model::current::{Calibration, CurrentModel, Errors, Region, Staged, Trace};
 use crate::numeric::Estimate;
 use crate::tables::{row, signed, unit, unitless};
 
 row! {
     pub struct IdsModelRow {
-        /// Saturation velocity, from the grid.
+        /// Saturation velocity: from the grid, and with `pool: wafer` moved by the die's own curves.
         vsat_cm_s: Estimate = unit("cm/s"),
         /// RMS relative error over all lengths and biases, where Vgs − Vt > 0.2 V and Vds ≠ 0.
         rms_pct: f64 = unit("%"),
         /// RMS error of log10 Ids where Vgs < Vt, above the noise and leakage; null if there is none.
         rms_subthreshold_dec: Option<f64> = unit("decade"),
-        /// `rms_pct` before the polish: the minimum of `rms_map` at the last iteration.
+        /// `rms_pct` before the polish: that of the chosen v_sat in `rms_map`, at the last iteration.
         rms_staged_pct: f64 = unit("%"),
         /// μ1 in μ0 = μ1/(1 + m2·E^(1/3) + m3·E²).
         mu1: Estimate = unit("cm^2/V/s"),
@@ -45,7 +43,8 @@ row! {
         /// Curves that the errors are over.
         curves: usize = unitless(),
         /// Curves left out: those with a fault or a doubt, and those of a device or a Vbs that
-        /// `vt_model` does not cover.
+        /// `vt_model` does not cover. With `pool: wafer`, those of a device that is unlike the same
+        /// one on other dies too.
         set_aside: usize = unitless(),
         /// Why the fit stopped: `small_step`, `small_gain` or `evaluation_limit`.
         stop: &'static str = unitless(),
@@ -55,12 +54,40 @@ row! {
         on_grid_edge: bool = unitless(),
         /// Whether other values of v_sat fit nearly as well.
         flat_map: bool = unitless(),
+        /// The largest `rms_pct` of one device.
+        rms_worst_pct: Option<f64> = unit("%"),
+        /// That device's length.
+        worst_l_um: Option<f64> = unit("um"),
+        /// Mobility is lower in a short channel by Leff/(Leff + this); equally, the currents see a
+        /// channel this much longer than `vt_model` does. 0 without `polish` or `pool: wafer`.
+        mobility_length_um: Estimate = unit("um"),
+        /// The part of Vt that adds nothing to the vertical field. This and the next eight are 0 without `polish`.
+        field_threshold: Estimate = unit("1"),
+        /// How far Vds relieves the vertical field: 1 gives its mean along the channel.
+        field_drain: Estimate = unit("1"),
+        /// How sharply the velocity saturates: 0 is the published law, and at 1 it rises in a line.
+        sharpness: Estimate = unit("1"),
+        /// The part of Rsd's drop that does not raise Vdsat.
+        rsd_outside: Estimate = unit("1"),
+        /// Moves Vdsat towards pinch-off.
+        vdsat_stretch_v: Estimate = unit("V"),
+        /// The length at which the junctions hold half of the bulk charge.
+        bulk_length_um: Estimate = unit("um"),
+        /// Adds this/Leff² to the subthreshold slope factor; null like `n_factor`.
+        n_length_um2: Option<Estimate> = unit("um^2"),
+        /// How fast the bulk charge's effect falls with overdrive.
+        bulk_gate: Estimate = unit("1/V"),
+        /// Widens the knee between the linear region and saturation.
+        knee_v: Estimate = unit("V"),
+        /// How many dies the model's shape was fitted to; null with `pool: die`.
+        pooled_dies: Option<usize> = unitless(),
     }
 }
 
 impl IdsModelRow {
-    pub fn new(design: &Design, found: &Calibration, set_aside: usize) -> Self {
-        let Calibration { vsat_cm_s, errors, diagnosis, parameters: p, .. } = *found;
+    pub fn new(found: &Calibration, set_aside: usize, pooled_dies: Option<usize>) -> Self {
+        let Calibration { vsat_cm_s, has_subthreshold, diagnosis, parameters: p, .. } = *found;
+        let (errors, worst) = (found.accuracy.all, found.accuracy.worst);
         Self {
             vsat_cm_s,
             rms_pct: 100.0 * errors.strong.rms().unwrap_or(f64::NAN),
@@ -73,17 +100,30 @@ impl IdsModelRow {
             r1_ohm_um: p.r1,
             r2_ohm_um_v: p.r2,
             xi: p.xi,
-            voff: design.has_subthreshold().then_some(p.voff),
-            n_factor: design.has_subthreshold().then_some(p.n_factor),
+            voff: has_subthreshold.then_some(p.voff),
+            n_factor: has_subthreshold.then_some(p.n_factor),
             offset: p.offset,
             offset_length: p.offset_length,
             offset_dibl: p.offset_dibl,
-            curves: design.traces.len(),
+            curves: found.accuracy.by_trace.len(),
             set_aside,
             stop: diagnosis.stop.name(),
             at_bound: diagnosis.at_bound,
             on_grid_edge: diagnosis.on_grid_edge,
             flat_map: diagnosis.flat_map,
+            rms_worst_pct: worst.map(|worst| 100.0 * worst.rms),
+            worst_l_um: worst.map(|worst| worst.l_um),
+            mobility_length_um: p.mobility_length_um,
+            field_threshold: p.field_threshold,
+            field_drain: p.field_drain,
+            sharpness: p.sharpness,
+            rsd_outside: p.rsd_outside,
+            vdsat_stretch_v: p.vdsat_stretch_v,
+            bulk_length_um: p.bulk_length_um,
+            n_length_um2: has_subthreshold.then_some(p.n_length_um2),
+            bulk_gate: p.bulk_gate,
+            knee_v: p.knee_v,
+            pooled_dies,
         }
     }
 }
@@ -98,7 +138,7 @@ row! {
         refinement: u32 = unitless(),
         /// The staged fit's `rms_pct` after this iteration; null where the cell failed.
         rms_pct: Option<f64> = unit("%"),
-        /// The same over the shortest device's Id-Vd at the top Vgs alone.
+        /// The same over the shortest device's Id-Vd at the top Vgs alone. Its least chooses v_sat.
         rms_short_output_pct: Option<f64> = unit("%"),
     }
 }
@@ -134,9 +174,9 @@ row! {
 }
 
 /// In the order of their keys.
-pub fn error_rows(design: &Design, found: &Calibration, polarity: Polarity) -> Vec<ErrorRow> {
+pub fn error_rows(traces: &[Trace], found: &Calibration, polarity: Polarity) -> Vec<ErrorRow> {
     let mut biases: Vec<(Sweep, [f64; 2], Errors)> = Vec::new();
-    for (Trace { curve, .. }, &errors) in design.traces.iter().zip(&found.errors_by_trace) {
+    for (Trace { curve, .. }, &errors) in traces.iter().zip(&found.accuracy.by_trace) {
         let bias = [curve.bias.vds, curve.bias.vbs];
         let same = biases.iter_mut().find(|(sweep, known, _)| {
             *sweep == curve.sweep && same_bias(known[0], bias[0]) && same_bias(known[1], bias[1])

@@ -1,8 +1,10 @@
 //! Steps that fit the compact model.
 
 mod group;
+mod ids_inputs;
 mod ids_model;
 mod ids_rows;
+mod vt_inputs;
 mod vt_model;
 mod vt_rows;
 

@@ -1,17 +1,21 @@
 //! `vt_model`.
 
+use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::group::{self, Details};
+use super::group::{self, Details, Parallel, Pool, Pools};
+use super::vt_inputs::{Die, Lengths, Measured, stack};
 use super::vt_rows::{CellRow, LEFT_OUT, ResidualRow, VtModelRow};
-use crate::device::{
-    Graded, Group, Grouping, Outcome, Process, Reason, Status, Subject, Sweep, reasons,
+use crate::device::{Graded, Grouping, Outcome, Process, Reason, Sweep, reasons};
+use crate::extract::model::threshold::{
+    self, Body, Calibration, Design, LENGTH, Reference, Role, SHORT_CHANNEL, Sample, Trial,
+    Witnesses,
 };
-use crate::extract::model::threshold::{self, Body, Design, Role, Sample, stray_devices};
-use crate::extract::model::{Stack, ThresholdModel, verdict};
+use crate::extract::model::verdict::{self, doubt_on};
+use crate::extract::model::{Axis, Map, Settings, ThresholdModel, typical};
 use crate::steps::{Context, Grid, MAX_GRID_CELLS, Need, OptionError, Product, Step, WaferStep};
-use crate::tables::{Rows, Scope, TableSpec, TableView};
+use crate::tables::{Rows, Scope, TableSpec};
 
 /// Both pass through the published optimum, σ = 0.63 and l_μ = −40 nm.
 const SIGMA: Grid = Grid::Even { from: 0.0, to: 0.99, points: 12 };
@@ -25,14 +29,17 @@ reasons! {
 
 /// The compact threshold model of each die: Vt against L, Vds and Vbs, with charge sharing, barrier
 /// lowering, reverse short-channel effect and DIBL. It is calibrated in stages at each cell of a grid
-/// of σ and l_μ, and the best cell wins. Take `vt` from `constant_current`, at every Vds and Vbs.
+/// of σ and l_μ. The cell that best suits the thresholds, the currents at low Vds and any `length`
+/// wins. Take `vt` from `constant_current`, at every Vds and Vbs.
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct VtModel {
     /// Lateral diffusions to try, in units of xj. By default 0 to 0.99 in 12 points, halved until
-    /// half of them leave the shortest device a channel. Give one value if you know it.
+    /// half of them leave the shortest device a channel. With `pool: wafer`, the value that the
+    /// currents call for is added. Give one value if you know it.
     sigma: Option<Grid>,
-    /// Pile-up centroids to try. By default −80 to 60 in 8 points.
+    /// Pile-up centroids to try. By default −80 to 60 in 8 points; with `polish`, deeper ones too if
+    /// these leave over half of `max_rms_mv`.
     l_mu_nm: Option<Grid>,
     /// Rounds of refinement. Each adds the cells half-way between the best and its neighbours.
     #[schemars(range(max = 10))]
@@ -42,8 +49,12 @@ pub struct VtModel {
     iterations: u32,
     /// How κ, β, δ and φ depend on Vbs: through two nodes, or through three.
     body: Body,
-    /// Refits all fitting parameters together at the best cell, with a term for halo pockets.
+    /// Refits all fitting parameters together, with a term for halo pockets, before a cell is chosen.
     polish: bool,
+    /// With `wafer`, the model is fitted once for each family, width and temperature, to the wafer's
+    /// typical die. Each die then gets its own `vfb`, `nch_cm3` and, where its currents tell it, ΔL.
+    /// Use it for statistics.
+    pool: Pool,
     /// A larger RMS error is a `poor_fit`.
     #[schemars(range(min = 0.0))]
     max_rms_mv: f64,
@@ -58,6 +69,7 @@ impl Default for VtModel {
             iterations: 2,
             body: Body::default(),
             polish: false,
+            pool: Pool::default(),
             max_rms_mv: 15.0,
         }
     }
@@ -65,13 +77,15 @@ impl Default for VtModel {
 
 impl Step for VtModel {
     const NAME: &'static str = "vt_model";
-    const NEEDS: &'static [Need] = &[Need::VT];
+    const NEEDS: &'static [Need] =
+        &[Need::VT, Need::one("length", &[Product::Resistance, Product::CvLength]).optional()];
     const PROVIDES: &'static [Product] = &[Product::VtModel];
     const REASONS: &'static [&'static [Reason]] = &[threshold::REASONS, verdict::REASONS, REASONS];
 
     fn tables() -> Vec<TableSpec> {
         let residuals = "Each measured threshold beside the model's.";
-        let map = "The staged fit's error at each cell of the grid.";
+        let map =
+            "The error at each cell of the grid. With `pool: wafer`, each die has the wafer's.";
         vec![
             TableSpec::main::<VtModelRow>(Scope::LengthGroup),
             TableSpec::further::<ResidualRow>("residuals", residuals, Scope::Curve),
@@ -81,7 +95,7 @@ impl Step for VtModel {
     }
 
     fn check(&self) -> Vec<OptionError> {
-        let cells: usize = self.axes().iter().map(Vec::len).product();
+        let cells: usize = self.axes().iter().map(|axis| axis.values.len()).product();
         let too_many =
             format!("with `l_mu_nm` it makes {cells} cells, and the limit is {MAX_GRID_CELLS}");
         let errors = [
@@ -95,95 +109,121 @@ impl Step for VtModel {
 
 impl WaferStep for VtModel {
     fn run(&self, context: &Context) -> Vec<Rows> {
-        let thresholds = context.need("vt").map(|need| need.main());
         let groups = context.groups(Grouping::Lengths, |curve| curve.sweep == Sweep::IdVg);
-        let axes = self.axes();
-        group::tables(&groups, [Rows::new::<CellRow>()], |group, details| {
-            let measured = thresholds.map_or_else(Vec::new, |table| measure(group, table));
-            self.calibrate(group, &measured, context.process(group.key), &axes, details)
+        let lengths = Lengths::new(context.need("length"));
+        let die = |index: usize| Die::new(context, &groups[index]);
+        let pools = (self.pool == Pool::Wafer).then(|| {
+            Pools::new(&groups, |pool| {
+                self.fit_wafer(
+                    &pool.par_iter().map(|&index| die(index)).collect::<Vec<_>>(),
+                    &lengths,
+                )
+            })
+        });
+        group::tables(&groups, [Rows::new::<CellRow>()], |index, details| {
+            let die = die(index);
+            match &pools {
+                Some(pools) => {
+                    self.row(&die, pools.of(index).as_ref().map_err(|why| *why)?, details)
+                }
+                None => self.row(&die, &self.fit_die(&die, &lengths)?, details),
+            }
         })
     }
 }
 
-struct Measured {
-    subject: Subject,
-    sample: Sample,
-    suspect: bool,
-    stray: bool,
-}
-
-impl Measured {
-    fn is_used(&self, with_suspect: bool) -> bool {
-        !self.stray && (with_suspect || !self.suspect)
-    }
-}
-
-/// The group's thresholds, device by device.
-fn measure(group: &Group, thresholds: TableView) -> Vec<Measured> {
-    let curves = group.members.iter().flat_map(|member| &member.curves);
-    let found = curves.filter(|curve| curve.bias.vds > 0.0).filter_map(|curve| {
-        let row = thresholds.about(curve.subject).next()?;
-        let (subject, bias, vt) = (curve.subject, curve.bias, row.float("vt")?);
-        let (device, l_um) = (subject.device, curve.key.l_um);
-        let sample = Sample { device, l_um, vds: bias.vds, vbs: bias.vbs, vt };
-        Some(Measured { subject, sample, suspect: row.status() != Status::Ok, stray: false })
-    });
-    let mut all: Vec<Measured> = found.collect();
-    let strays = stray_devices(&all.iter().map(|one| one.sample).collect::<Vec<_>>());
-    all.iter_mut().for_each(|one| one.stray = strays.contains(&one.sample.device));
-    all
-}
-
-/// Where the pipeline is silent: an oxide field of 4.5 MV/cm at the top of the gate sweep, and
-/// junctions a third as deep as the shortest gate is long.
-fn stack(group: &Group, process: Process) -> Stack {
-    let curves = group.members.iter().flat_map(|member| &member.curves);
-    let top_vgs = curves.filter_map(|curve| curve.x.last().copied()).fold(0.5, f64::max);
-    let tox_nm = process.tox_nm.unwrap_or(top_vgs / 0.45);
-    Stack::new(tox_nm, process.xj_nm.unwrap_or(1e3 * group.key.l_um / 3.0), group.key.kelvin())
+/// The whole model, fitted to one die or to a wafer's typical die.
+struct Shape {
+    map: Map<2, Trial>,
+    found: Result<Reference, Reason>,
+    /// About its input.
+    doubt: Option<Reason>,
+    /// How many dies were pooled.
+    dies: Option<usize>,
 }
 
 impl VtModel {
-    fn axes(&self) -> [Vec<f64>; 2] {
-        [self.sigma.as_ref().unwrap_or(&SIGMA), self.l_mu_nm.as_ref().unwrap_or(&L_MU_NM)]
-            .map(Grid::values)
+    fn axes(&self) -> [Axis; 2] {
+        [group::axis(&self.sigma, SIGMA.values()), group::axis(&self.l_mu_nm, L_MU_NM.values())]
     }
 
-    fn calibrate(
+    fn fit(&self, design: Design, witnesses: Witnesses, doubt: Option<Reason>) -> Shape {
+        let pooled = self.pool == Pool::Wafer;
+        let Self { refine, iterations, polish, .. } = *self;
+        let settings =
+            Settings { refine, iterations, polish, rms_limit: 1e-3 * self.max_rms_mv, pooled };
+        let (map, found) = design.calibrate(self.axes().each_ref(), witnesses, settings, &Parallel);
+        Shape { map, found, doubt, dies: pooled.then_some(witnesses.dies) }
+    }
+
+    fn fit_die<'a>(&self, die: &Die<'_, 'a>, lengths: &Lengths<'a>) -> Result<Shape, Reason> {
+        let dies = std::slice::from_ref(die);
+        let stack = stack(dies);
+        let (design, doubt) = group::preferring_ok(|with_suspect| {
+            Design::new(stack, die.samples(with_suspect), self.body)
+        })?;
+        let curves = &die.curves(doubt.is_some());
+        Ok(self.fit(design, Witnesses { curves, dies: 1, given: lengths.given(dies) }, doubt))
+    }
+
+    fn fit_wafer<'a>(&self, dies: &[Die<'_, 'a>], lengths: &Lengths<'a>) -> Result<Shape, Reason> {
+        let stack = stack(dies);
+        let ((design, take), doubt) = group::preferring_ok(|with_suspect| {
+            let samples: Vec<_> = dies.iter().map(|die| die.samples(with_suspect)).collect();
+            group::preferring_common(|take| {
+                Ok((Design::new(stack, typical::thresholds(&samples, take), self.body)?, take))
+            })
+        })?;
+        let curves: Vec<_> = dies.iter().map(|die| die.curves(doubt.is_some())).collect();
+        let count = curves.iter().filter(|own| !own.is_empty()).count();
+        let typical = typical::Curves::new(&curves, take, &Parallel);
+        let witnesses =
+            Witnesses { curves: &typical.all(), dies: count, given: lengths.given(dies) };
+        Ok(self.fit(design, witnesses, doubt))
+    }
+
+    fn row(
         &self,
-        group: &Group,
-        measured: &[Measured],
-        process: Process,
-        [sigma, l_mu_nm]: &[Vec<f64>; 2],
+        die: &Die,
+        shape: &Shape,
         details: &mut Details<ResidualRow, 1>,
     ) -> Outcome<VtModelRow> {
-        let stack = stack(group, process);
-        let (design, doubt) = group::preferring_ok(|with_suspect| {
-            let used = measured.iter().filter(|one| one.is_used(with_suspect));
-            Design::new(stack, used.map(|one| one.sample).collect(), self.body)
-        })?;
-        let mut sigma = sigma.clone();
-        while self.sigma.is_none() && !stack.leaves_channel(sigma[5], design.lengths_um[0]) {
-            sigma.iter_mut().for_each(|value| *value /= 2.0);
+        for cell in &shape.map.cells {
+            details.of_group[0].add(die.group.subject, CellRow::new(cell));
         }
-        let staged = |cell| design.staged(cell, self.iterations);
-        let map = group::search([&sigma, l_mu_nm], self.refine, staged);
-        map.cells
-            .iter()
-            .for_each(|cell| details.of_group[0].add(group.subject, CellRow::new(cell)));
-
-        let found = design.conclude(&map, self.polish, 1e-3 * self.max_rms_mv)?;
+        let reference = shape.found.as_ref().map_err(|why| *why)?;
+        let design = &reference.design;
+        let ((found, samples), own_doubt): ((Calibration, _), _) = match self.pool {
+            Pool::Die => ((reference.typical, design.samples.clone()), shape.doubt),
+            Pool::Wafer => group::preferring_ok(|with_suspect| {
+                let (mut samples, curves) = (die.samples(with_suspect), die.curves(with_suspect));
+                Ok((reference.calibrate_die(die.group.key.w_um, &mut samples, &curves)?, samples))
+            })?,
+        };
         let residual = |one: &Measured| {
-            let role = one.is_used(doubt.is_some()).then(|| design.role(&one.sample, self.polish));
+            let is_fitted = one.is_used(own_doubt.is_some())
+                && samples.iter().any(|used| used.device == one.sample.device);
+            let role = is_fitted.then(|| design.role(&one.sample, self.polish));
             (one.subject, residual(&found.model, one.sample, role))
         };
-        details.of_curves.extend(measured.iter().map(residual));
+        details.of_curves.extend(die.thresholds.iter().map(residual));
 
-        let devices = design.samples.chunk_by(|a, b| a.device == b.device).count();
-        let guessed =
-            (process.tox_nm.is_none() || process.xj_nm.is_none()).then_some(PROCESS_GUESSED);
-        let row = VtModelRow::new(&design, &found, group.members.len() - devices);
-        Ok(Graded::ok(row).doubted(found.diagnosis.doubt(doubt.or(guessed))))
+        let row = VtModelRow::new(design, &found, &samples, die.group.members.len(), shape.dies);
+        let about_input = Reason::all([own_doubt, shape.doubt, self.guess(die.process)]);
+        let poor_fit = found.accuracy.is_poor.then_some(verdict::POOR_FIT);
+        Ok(Graded::ok(row).doubted(Reason::all([poor_fit, about_input, found.diagnosis.doubt])))
+    }
+
+    /// The doubt about what rests on a fact that the family lacks.
+    fn guess(&self, process: Process) -> Option<Reason> {
+        let is_pinned = self.axes()[0].pin().is_some();
+        let on_junctions =
+            if is_pinned { [LENGTH, SHORT_CHANNEL] } else { [&["sigma", "xj_nm"][..], &[]] };
+        let on_oxide = [&["vfb", "nch_cm3", "tox_nm"], SHORT_CHANNEL];
+        Reason::all([
+            doubt_on(process.tox_nm.is_none(), PROCESS_GUESSED, &on_oxide),
+            doubt_on(process.xj_nm.is_none(), PROCESS_GUESSED, &on_junctions),
+        ])
     }
 }
 

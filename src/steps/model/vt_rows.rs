@@ -1,7 +1,7 @@
 //! The tables of `vt_model`, and the way back from them to a model.
 
-use crate::extract::model::threshold::{Body, Calibration, Design, Parameters, Staged};
-use crate::extract::model::{Cell, Scored, Stack, ThresholdModel};
+use crate::extract::model::threshold::{Body, Calibration, Design, Parameters, Sample, Trial};
+use crate::extract::model::{Cell, Stack, ThresholdModel};
 use crate::numeric::Estimate;
 use crate::tables::{RowView, row, signed, unit, unitless};
 
@@ -10,17 +10,18 @@ pub const LEFT_OUT: &str = "left_out";
 
 row! {
     pub struct VtModelRow {
-        /// Lateral diffusion in units of xj, from the grid.
+        /// Lateral diffusion in units of xj: from the grid, and with `pool: wafer` moved by the die's own ΔL.
         sigma: Estimate = unit("1"),
         /// The pile-up's centroid, from the grid.
         l_mu_nm: Estimate = unit("nm"),
-        /// L − Leff, which is 2·σ·xj.
+        /// L − Leff, which is Δ_CD + 2·σ·xj. Unless `length` is a `cv_length` step, mobility that
+        /// falls in short channels lowers it, unseen.
         delta_l_um: Estimate = unit("um"),
         /// RMS error over all lengths, at the four corners of Vds and Vbs.
         rms_mv: f64 = unit("mV"),
         /// The same at the Vbs values between the nodes, which no fit sees; null if there are none.
         rms_held_out_mv: Option<f64> = unit("mV"),
-        /// `rms_mv` before the polish: the minimum of `rms_map`.
+        /// `rms_mv` before the polish: that of the chosen cell in `rms_map`.
         rms_staged_mv: f64 = unit("mV"),
         /// Flat-band voltage.
         vfb: Estimate = signed("V"),
@@ -78,7 +79,8 @@ row! {
         l_min_um: f64 = unit("um"),
         /// Distinct lengths fitted.
         lengths: usize = unitless(),
-        /// Devices left out: those with no usable threshold, and strays among repeats of one size.
+        /// Devices left out: those with no usable threshold, strays among repeats of one size, and
+        /// with `pool: wafer` those that are unlike the same device on other dies.
         set_aside: usize = unitless(),
         /// Why the fit stopped: `small_step`, `small_gain` or `evaluation_limit`.
         stop: &'static str = unitless(),
@@ -88,20 +90,38 @@ row! {
         on_grid_edge: bool = unitless(),
         /// Whether other cells fit nearly as well.
         flat_map: bool = unitless(),
+        /// The largest RMS error of one device, over its fitted and held-out biases.
+        rms_worst_mv: f64 = unit("mV"),
+        /// That device's length.
+        worst_l_um: f64 = unit("um"),
+        /// ΔL by the currents at low Vds and the `length` step, without the thresholds.
+        delta_l_evidence_um: Option<Estimate> = unit("um"),
+        /// The Δ_CD used.
+        delta_cd_nm: f64 = unit("nm"),
+        /// How many dies the model's shape was fitted to; null with `pool: die`.
+        pooled_dies: Option<usize> = unitless(),
     }
 }
 
 impl VtModelRow {
-    pub fn new(design: &Design, found: &Calibration, set_aside: usize) -> Self {
-        let Calibration { sigma, l_mu_nm, diagnosis, parameters: p, .. } = *found;
+    /// `samples` are those that were used, of a group of so many `devices`.
+    pub fn new(
+        design: &Design,
+        found: &Calibration,
+        samples: &[Sample],
+        devices: usize,
+        pooled_dies: Option<usize>,
+    ) -> Self {
+        let Calibration { sigma, l_mu_nm, diagnosis, accuracy, parameters: p, .. } = *found;
+        let stack = design.stack;
         let ([kappa0, kappa1, kappa2], [beta0_um, beta1_um, beta2_um]) = (p.kappa, p.beta_um);
         let ([delta0, delta1, delta2], [phi0, phi1, phi2]) = (p.delta, p.phi);
         Self {
             sigma,
             l_mu_nm,
-            delta_l_um: sigma.scaled(design.stack.delta_l_um(1.0)),
-            rms_mv: 1e3 * found.rms,
-            rms_held_out_mv: found.rms_held_out.map(|rms| 1e3 * rms),
+            delta_l_um: sigma.scaled(stack.delta_l_um_per_sigma()).shifted(stack.delta_l_um(0.0)),
+            rms_mv: 1e3 * accuracy.rms,
+            rms_held_out_mv: accuracy.rms_held_out.map(|rms| 1e3 * rms),
             rms_staged_mv: 1e3 * found.rms_staged,
             vfb: p.vfb,
             nch_cm3: p.nch_cm3,
@@ -122,20 +142,25 @@ impl VtModelRow {
             phi2,
             pocket_source_um: p.pocket_um[0],
             pocket_drain_um: p.pocket_um[1],
-            tox_nm: design.stack.tox_nm,
-            xj_nm: design.stack.xj_nm,
+            tox_nm: stack.tox_nm,
+            xj_nm: stack.xj_nm,
             body: if design.body == Body::Linear { "linear" } else { "parabolic" },
             vds_low: design.vds[0],
             vds_high: design.vds[1],
             vbs_zero: design.nodes[0],
             vbs_deepest: design.nodes[2],
             l_min_um: design.lengths_um[0],
-            lengths: design.lengths_um.len(),
-            set_aside,
+            lengths: samples.chunk_by(|a, b| a.l_um == b.l_um).count(),
+            set_aside: devices - samples.chunk_by(|a, b| a.device == b.device).count(),
             stop: diagnosis.stop.name(),
             at_bound: diagnosis.at_bound,
             on_grid_edge: diagnosis.on_grid_edge,
             flat_map: diagnosis.flat_map,
+            rms_worst_mv: 1e3 * accuracy.worst.rms,
+            worst_l_um: accuracy.worst.l_um,
+            delta_l_evidence_um: found.evidence,
+            delta_cd_nm: stack.delta_cd_nm,
+            pooled_dies,
         }
     }
 }
@@ -143,8 +168,9 @@ impl VtModelRow {
 /// The model in a row of the main table, unless it failed.
 pub fn stored_model(row: &RowView) -> Option<ThresholdModel> {
     let three = |[a, b, c]: [&str; 3]| Some([row.float(a)?, row.float(b)?, row.float(c)?]);
+    let stack = Stack::new(row.float("tox_nm")?, row.float("xj_nm")?, row.curve().key.kelvin());
     Some(ThresholdModel {
-        stack: Stack::new(row.float("tox_nm")?, row.float("xj_nm")?, row.curve().key.kelvin()),
+        stack: Stack { delta_cd_nm: row.float("delta_cd_nm")?, ..stack },
         sigma: row.float("sigma")?,
         l_mu_nm: row.float("l_mu_nm")?,
         parameters: Parameters {
@@ -180,21 +206,25 @@ row! {
         rms_low_deepest_mv: Option<f64> = unit("mV"),
         /// At high Vds and the deepest Vbs.
         rms_high_deepest_mv: Option<f64> = unit("mV"),
+        /// `rms_mv` after the polish; null without one, and with `pool: die` where the currents rule
+        /// the cell's σ out.
+        rms_polished_mv: Option<f64> = unit("mV"),
     }
 }
 
 impl CellRow {
-    pub fn new(cell: &Cell<2, Staged>) -> Self {
-        let corner = |index: usize| Some(1e3 * cell.fit?.corners[index].rms()?);
+    pub fn new(cell: &Cell<2, Trial>) -> Self {
+        let corner = |index: usize| Some(1e3 * cell.fit?.staged.corners[index].rms()?);
         Self {
             sigma: cell.at[0],
             l_mu_nm: cell.at[1],
             refinement: cell.refinement,
-            rms_mv: cell.fit.map(|fit| 1e3 * fit.rms()),
+            rms_mv: cell.fit.map(|fit| 1e3 * fit.staged.rms()),
             rms_low_zero_mv: corner(0),
             rms_high_zero_mv: corner(1),
             rms_low_deepest_mv: corner(2),
             rms_high_deepest_mv: corner(3),
+            rms_polished_mv: cell.fit.and_then(|fit| Some(1e3 * fit.rms_polished()?)),
         }
     }
 }
@@ -208,7 +238,7 @@ row! {
         /// `vt_model` − `vt_measured`.
         error_mv: Option<f64> = signed("mV"),
         /// `fitted`; `held_out`, which gives `rms_held_out_mv`; `predicted`, at any other bias; or
-        /// `left_out`, for a `suspect` threshold or a stray device.
+        /// `left_out`, for a `suspect` threshold or a device that is set aside.
         role: &'static str = unitless(),
     }
 }

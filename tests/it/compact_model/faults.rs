@@ -1,22 +1,10 @@
 //! Dies with something wrong or missing.
 
-use super::{SYNTH_PROCESS, exact_die, pipeline};
-use crate::support::{Point, Record, Scratch, Table, assert_close, write_points};
+use super::{SYNTH_PROCESS, exact_die, pipeline, points_of, trusts};
+use crate::support::{Point, Record, Scratch, assert_close, write_points};
 
 fn exact_points() -> Vec<Point> {
-    let table = Table::read(exact_die("n").path("lot/wafer-01.parquet"));
-    let point = |row: &Record| {
-        Some(Point {
-            l_um: row.number("l_um"),
-            sweep: if row.text("sweep") == "idvd" { "idvd" } else { "idvg" },
-            vgs: row.number("vgs"),
-            vds: row.number("vds"),
-            vbs: row.number("vbs"),
-            value: row.maybe("ids")?,
-            ..Point::default()
-        })
-    };
-    table.rows.iter().filter_map(point).collect()
+    points_of(&exact_die("n"))
 }
 
 /// The rows of `vt_model` and `ids_model`.
@@ -108,10 +96,24 @@ fn an_unknown_or_wrong_process_still_gives_a_fit_that_is_not_ok() {
     let points = exact_points();
     let unknown = fit_with("{default: {tox_nm: 4}}", "{sigma: 1.05, l_mu_nm: -40}", points.clone());
     assert_eq!(reasons(&unknown), ["process_guessed", "suspect_vt_model"]);
+    assert!(trusts(&unknown[1], "mu1") && !trusts(&unknown[1], "r1_ohm_um"));
     assert_close(unknown[0].number("delta_l_um"), 0.126, 1e-6);
     assert_eq!(reasons(&fit_with("{}", "{}", points.clone()))[0], "process_guessed");
 
     // With junctions this deep, the default grid must shrink to leave any channel.
     let [deep, _] = fit_with("{default: {tox_nm: 4, xj_nm: 400}}", "{}", points);
     assert_close(deep.number("delta_l_um"), 0.126, 1e-6);
+}
+
+#[test]
+fn the_etched_length_is_taken_from_sigma() {
+    let process =
+        |delta_cd_nm| format!("{{default: {{tox_nm: 4, xj_nm: 100, delta_cd_nm: {delta_cd_nm}}}}}");
+    let points = exact_points();
+    let rows = fit_with(&process(36), "{l_mu_nm: -40}", points.clone());
+    assert_eq!(reasons(&rows), ["", ""]);
+    assert!(rows[0].has(&[("sigma", "0.45"), ("delta_cd_nm", "36")]));
+    assert_close(rows[0].number("delta_l_um"), 0.126, 1e-6);
+    assert!(rows[1].number("rms_pct") < 0.5);
+    assert_eq!(reasons(&fit_with(&process(180), "{}", points))[0], "no_cell_fits");
 }

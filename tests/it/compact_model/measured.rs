@@ -1,7 +1,7 @@
 //! Measured silicon, and a wafer simulated with another model.
 
-use super::{pipeline, rms};
-use crate::support::{Record, Scratch, assert_close, shared};
+use super::{pipeline, rms, trusts};
+use crate::support::{Record, Scratch, Table, assert_close, shared};
 
 const POLISH: &str = "{polish: true}";
 
@@ -14,28 +14,43 @@ fn run_ihp(scratch: &Scratch, vt_with: &str, ids_with: &str) {
 #[test]
 #[ignore = "needs ../shared"]
 fn ihp_s_devices_are_fitted_within_the_targets() {
+    ["die", "wafer"].into_iter().for_each(assert_ihp_s_targets);
+}
+
+fn assert_ihp_s_targets(pool: &str) {
     let scratch = Scratch::new();
-    run_ihp(&scratch, POLISH, "{polish: true, residuals: all}");
+    let with = format!("polish: true, pool: {pool}");
+    run_ihp(&scratch, &format!("{{{with}}}"), &format!("{{{with}, residuals: all}}"));
     let (vt, ids) = (scratch.table("vt_model"), scratch.table("ids_model"));
     let thresholds = scratch.table("vt_model.residuals");
     let currents = scratch.table("ids_model.residuals");
-    let targets = [("nmos_lv", 7.0, 8.0, 5.0, 2), ("pmos_lv", 5.0, 6.0, 3.5, 4)];
-    for (family, corners_mv, held_out_mv, ids_pct, held_out_biases) in targets {
+    let targets = [
+        ("nmos_lv", 5.0, 5.0, [3.5, 5.5], 10, 2),
+        ("pmos_lv", 3.5, 3.5, [2.2, 3.5], 10, 4),
+        ("nmos_hv", 12.0, 12.0, [4.5, 8.0], 8, 2),
+    ];
+    for (family, corners_mv, held_out_mv, [ids_pct, worst_pct], lengths, held_out_biases) in targets
+    {
         let own = [("family", family)];
         let (vt, ids) = (vt.one(&own), ids.one(&own));
         assert!(vt.number("rms_mv") <= corners_mv, "{vt:?}");
         assert!(vt.number("rms_held_out_mv") <= held_out_mv, "{vt:?}");
         assert!(ids.number("rms_pct") <= ids_pct, "{ids:?}");
         assert!(ids.number("rms_subthreshold_dec") <= 0.25, "{ids:?}");
-        assert!(vt.has(&[("lengths", "10")]) && ids.has(&[("set_aside", "0")]));
+        assert!(ids.number("rms_worst_pct") <= worst_pct, "{ids:?}");
+        assert!(vt.has(&[("lengths", &lengths.to_string())]) && ids.has(&[("set_aside", "0")]));
+        // Every family has a halo, which hides ΔL from the currents.
+        assert!(trusts(vt, "vfb") && trusts(ids, "mu1") && !trusts(vt, "delta_l_um"));
 
-        // The same figures from their definitions, over all ten lengths.
+        // The same figures from their definitions, over all lengths.
         let is = |row: &Record, name, sizes: &[f64]| sizes.contains(&row.number(name).abs());
         let mut ends = thresholds.all(&own);
-        ends.retain(|row| is(row, "vds", &[0.05, 1.2]) && !is(row, "vbs", &[0.6]));
+        let [low, high, deepest] =
+            ["vds_low", "vds_high", "vbs_deepest"].map(|name| vt.number(name).abs());
+        ends.retain(|row| is(row, "vds", &[low, high]) && !is(row, "vbs", &[0.5 * deepest]));
         let (corners, held_out): (Vec<_>, Vec<_>) =
-            ends.into_iter().partition(|row| is(row, "vbs", &[0.0, 1.2]));
-        assert_eq!((corners.len(), held_out.len()), (40, 20 * held_out_biases));
+            ends.into_iter().partition(|row| is(row, "vbs", &[0.0, deepest]));
+        assert_eq!((corners.len(), held_out.len()), (4 * lengths, 2 * lengths * held_out_biases));
         let error_mv = |row: &Record| 1e3 * (row.number("vt_model") - row.number("vt_measured"));
         assert_close(rms(corners, error_mv), vt.number("rms_mv"), 1e-6);
         assert_close(rms(held_out, error_mv), vt.number("rms_held_out_mv"), 1e-6);
@@ -43,11 +58,9 @@ fn ihp_s_devices_are_fitted_within_the_targets() {
             |row: &Record| 100.0 * (row.number("ids_model") / row.number("ids_measured") - 1.0);
         let strong = currents.all(&[own[0], ("region", "strong")]);
         assert_close(rms(strong, error_pct), ids.number("rms_pct"), 1e-6);
+        let worst = currents.all(&[own[0], ("region", "strong"), ("l_um", ids.text("worst_l_um"))]);
+        assert_close(rms(worst, error_pct), ids.number("rms_worst_pct"), 1e-6);
     }
-    // Its Vt collapses at the shortest lengths, faster than the model can follow.
-    let high_voltage = vt.one(&[("family", "nmos_hv")]);
-    assert_eq!(high_voltage.grade(), ("suspect", "poor_fit"));
-    assert!(high_voltage.number("rms_mv") < 27.0);
 }
 
 #[test]
@@ -92,10 +105,13 @@ fn the_spice_wafer_s_thresholds_and_currents_are_followed() {
     scratch.run(&pipeline, &shared("spice-wafer/wafer.parquet"));
     let (vt, ids) = (scratch.table("vt_model").rows, scratch.table("ids_model").rows);
     assert_eq!((vt.len(), ids.len()), (7, 7));
+    let truth = Table::read(shared("spice-wafer/truth.csv"));
     for (vt, ids) in vt.iter().zip(&ids) {
         assert!(vt.number("rms_mv") < 2.0 && ids.number("rms_pct") < 5.0, "{vt:?} {ids:?}");
-        // Seven lengths with little roll-off cannot fix σ.
-        assert!(vt.has(&[("status", "suspect"), ("flat_map", "true")]));
+        // Seven lengths with little roll-off cannot fix l_μ, but their currents fix σ.
+        assert!(vt.has(&[("status", "suspect"), ("flat_map", "true")]) && !trusts(vt, "l_mu_nm"));
+        let truth = truth.one(&[("die_x", vt.text("die_x")), ("die_y", "0")]);
+        assert_close(vt.number("delta_l_um"), truth.number("delta_l_um"), 0.035);
     }
 }
 

@@ -82,6 +82,7 @@ fn an_edge_a_flat_map_and_a_bound_are_suspect() {
     assert_eq!(reasons(TRUE_CELL, "vsat_cm_s: [5e6, 5.5e6]"), ["", "grid_edge"]);
     assert_eq!(reasons(TRUE_CELL, "vsat_cm_s: 9e6"), ["", "parameter_at_bound"]);
     assert_eq!(scratch.table("ids_model").one(&[]).text("at_bound"), "xi");
+    assert_eq!(reasons("sigma: 0.45, l_mu_nm: -40", "")[0], "pin_contradicted");
     assert_eq!(reasons(TRUE_CELL, "vsat_cm_s: 3e6"), ["", "poor_fit"]);
     assert_eq!(reasons("sigma: 0.95", ""), ["no_cell_fits", "no_vt_model"]);
 
@@ -104,13 +105,16 @@ fn threads_and_a_cached_threshold_model_change_nothing() {
         let ids = ["", ".rms_map", ".residuals", ".errors"].map(|name| format!("ids_model{name}"));
         vt.iter().chain(&ids).map(|name| scratch.table(name)).collect::<Vec<_>>()
     };
-    run(&scratch, "polish: true", "vsat_cm_s: 1e7");
-    run(&scratch, "polish: true", "polish: true");
-    let cached = tables();
-    for threads in ["1", "3"] {
-        let command = "run pipeline.yaml --input lot --out out --no-cache --threads";
-        scratch.waferfit(&command.split(' ').chain([threads]).collect::<Vec<_>>()).with_status(0);
-        assert!(tables() == cached, "{threads} threads");
+    for with in ["polish: true", "polish: true, pool: wafer"] {
+        run(&scratch, with, "vsat_cm_s: 1e7");
+        run(&scratch, with, with);
+        let cached = tables();
+        for threads in ["1", "3"] {
+            let command = "run pipeline.yaml --input lot --out out --no-cache --threads";
+            let command: Vec<_> = command.split(' ').chain([threads]).collect();
+            scratch.waferfit(&command).with_status(0);
+            assert!(tables() == cached, "{with} on {threads} threads");
+        }
     }
 }
 

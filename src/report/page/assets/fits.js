@@ -5,6 +5,10 @@ const sortedBy = (rows, name) => rows.toSorted((a, b) => a[name] - b[name]);
 const plusMinus = (row, name, unit, factor = 1) =>
   `${format(factor * row[name], 3)}${isNumber(row[`${name}_se`]) ? ` ± ${format(factor * row[`${name}_se`], 2)}` : ""} ${unit}`;
 
+/** Results of older versions have no worst device. */
+const worstDevice = (fit, name, unit) => (isNumber(fit[name]) ? `; worst ${format(fit[name], 2)} ${unit} at L = ${format(fit.worst_l_um)} µm` : "");
+const whose = (fit) => (fit.pooled_dies > 1 ? ", typical die" : "");
+
 function resistanceLines(group, id, fit) {
   const [lines, points] = [group.rows(`${id}.lines`), group.rows(`${id}.points`)];
   if (lines.length === 0) return [];
@@ -67,10 +71,10 @@ function thresholdsWithModel(group, id, fit) {
   const drains = distinct(column(rows, "vds")).sort((a, b) => Math.abs(a) - Math.abs(b));
   const bodies = distinct(column(rows, "vbs")).sort((a, b) => Math.abs(a) - Math.abs(b));
   const colour = (vbs) => inOrder(bodies.indexOf(vbs), bodies.length);
-  const errors = [["RMS", fit.rms_mv], ["held out", fit.rms_held_out_mv]].filter(([, rms]) => isNumber(rms));
+  const heldOut = isNumber(fit.rms_held_out_mv) ? `, held out ${format(fit.rms_held_out_mv, 2)}` : "";
   return distinct([drains[0], drains.at(-1)]).filter(isNumber).map((vds) => plot({
-    title: `Vt against L at Vds ${format(vds)} V`,
-    subtitle: `Lines are the model. ${errors.map(([name, rms]) => `${name} ${format(rms, 2)} mV`).join(", ")}`,
+    title: `Vt against L at Vds ${format(vds)} V (lines: model)`,
+    subtitle: `RMS ${format(fit.rms_mv, 2)} mV${heldOut}${worstDevice(fit, "rms_worst_mv", "mV")}`,
     x: { name: "L (µm)", log: true, values: column(rows, "l_um") },
     y: { name: "Vt (V)", values: [...column(rows, "vt_measured"), ...column(rows, "vt_model")] },
     key: [["Vbs:", () => ""], ...bodies.map((vbs) => [`${format(vbs)} V`, dash(colour(vbs))]), ["not fitted", dot(INK, true)]],
@@ -91,50 +95,60 @@ function cellEdges(centres) {
 }
 
 function errorMap(group, id, fit) {
-  const rows = group.rows(`${id}.rms_map`);
+  const all = group.rows(`${id}.rms_map`);
+  const isPolished = all.some((row) => isNumber(row.rms_polished_mv)) && all.every((row) => isNumber(row.rms_polished_mv) === isNumber(row.rms_mv));
+  const rows = all.map((row) => ({ ...row, rms: isPolished ? row.rms_polished_mv : row.rms_mv }));
   const cells = rows.filter((row) => !row.refinement);
   if (cells.length === 0) return [];
   const [across, up] = ["sigma", "l_mu_nm"].map((name) => cellEdges(distinct(column(cells, name)).sort((a, b) => a - b)));
-  const [low, most] = extent(column(cells, "rms_mv"));
-  const high = Math.min(most, Math.max(quantiles(column(cells, "rms_mv"))(0.8), 1.2 * low));
+  const [low, most] = extent(column(cells, "rms"));
+  const high = Math.min(most, Math.max(quantiles(column(cells, "rms"))(0.8), 1.2 * low));
   const colour = (share) => viridis(1 - share);
-  const best = least(rows, (row) => row.rms_mv);
-  const tip = (row) => `σ = ${format(row.sigma)}, l_μ = ${format(row.l_mu_nm)} nm\n${isNumber(row.rms_mv) ? `RMS ${format(row.rms_mv, 3)} mV` : "failed"}`;
+  const place = (row) => `σ = ${format(row.sigma, 3)}, l_μ = ${format(row.l_mu_nm)} nm`;
+  const tip = (row) => `${place(row)}\n${isNumber(row.rms) ? `RMS ${format(row.rms, 3)} mV` : "failed"}`;
+  // The currents have their say in σ, so the chosen place need not be the map's minimum.
+  const isChosen = isNumber(fit.sigma);
   return [plot({
-    title: "Vt error over σ and l_μ", subtitle: best ? `Minimum at ${tip(best).replace("\n", ": ")}` : "Every cell failed",
+    title: `Vt error over σ and l_μ${whose(fit)}`, subtitle: isChosen ? `This die: ${place(fit)}` : "No model for this die",
     x: { name: "σ", range: extent([...across.values()].flat()) },
     y: { name: "l_μ (nm)", range: extent([...up.values()].flat()) },
-    colours: best && { low, high, colour, name: "RMS of the staged fit (mV)", clipped: most > high },
-    key: [["minimum", target(COLOURS[1])], ["failed", swatch({ fill: FAILED })]],
+    colours: isNumber(low) && { low, high, colour, name: `RMS of the ${isPolished ? "polished" : "staged"} fit (mV)`, clipped: most > high },
+    key: [["chosen", target(COLOURS[1])], ["failed", swatch({ fill: FAILED })]],
   }, (pen) => [
-    cells.map((row) => pen.box(across.get(row.sigma), up.get(row.l_mu_nm), isNumber(row.rms_mv) ? colour(high > low ? (row.rms_mv - low) / (high - low) : 0.5) : FAILED,
+    cells.map((row) => pen.box(across.get(row.sigma), up.get(row.l_mu_nm), isNumber(row.rms) ? colour(high > low ? (row.rms - low) / (high - low) : 0.5) : FAILED,
       { tip: tip(row), "shape-rendering": "crispEdges" })),
-    best ? pen.mark([best.sigma, best.l_mu_nm], target(COLOURS[1]), { tip: tip(best) }) : [],
+    isChosen ? pen.mark([fit.sigma, fit.l_mu_nm], target(COLOURS[1]), { tip: place(fit) }) : [],
   ])];
 }
 
 function velocityCurve(group, id, fit) {
-  const rows = sortedBy(group.rows(`${id}.rms_map`), "vsat_cm_s");
-  const passes = [...groupBy(rows, (row) => row.iteration)].sort(([a], [b]) => a - b);
-  if (passes.length === 0) return [];
-  const point = (row) => [row.vsat_cm_s / 1e6, row.rms_pct];
-  const tip = (row) => `v_sat = ${format(row.vsat_cm_s, 3)} cm/s\nRMS ${format(row.rms_pct, 3)} %`;
-  const best = rows.findLast((row) => Math.abs(row.vsat_cm_s / fit.vsat_cm_s - 1) < 1e-4 && row.iteration === passes.at(-1)[0]) ?? least(rows, (row) => row.rms_pct);
+  const all = sortedBy(group.rows(`${id}.rms_map`), "vsat_cm_s");
+  if (all.length === 0) return [];
+  const last = Math.max(...column(all, "iteration"));
+  const rows = all.filter((row) => row.iteration === last);
+  const measures = [["rms_short_output_pct", "shortest device, top Id-Vd"], ["rms_pct", "all devices"]];
+  const point = (row, name) => [row.vsat_cm_s / 1e6, row[name]];
+  const tip = (row, name) => `v_sat = ${format(row.vsat_cm_s, 3)} cm/s\nRMS ${format(row[name], 3)} %`;
+  const errors = measures.flatMap(([name]) => column(rows, name));
+  const isChosen = isNumber(fit.vsat_cm_s);
   return [plot({
-    title: "Ids error over v_sat", subtitle: best ? `Minimum at ${tip(best).replace("\n", ": ")}` : "Every cell failed",
-    x: { name: "v_sat (10⁶ cm/s)", values: column(rows.map(point), 0) },
-    y: { name: "RMS of the staged fit (%)", values: column(rows, "rms_pct") },
-    key: [...passes.map(([pass], index) => [`iteration ${pass}`, dash(colourOf(2 * index))]), ["minimum", target(COLOURS[1])]],
+    title: `Ids error over v_sat${whose(fit)}`, subtitle: isChosen ? `This die: v_sat = ${format(fit.vsat_cm_s / 1e6, 3)}·10⁶ cm/s` : "No model for this die",
+    x: { name: "v_sat (10⁶ cm/s)", values: [...column(rows, "vsat_cm_s"), ...(isChosen ? [fit.vsat_cm_s] : [])].map((vsat) => vsat / 1e6) },
+    y: { name: "RMS of the staged fit (%)", values: [0, ...errors] },
+    key: [...measures.map(([, label], index) => [label, dash(colourOf(2 * index))]), ["chosen", dash(COLOURS[1])]],
   }, (pen) => [
-    passes.map(([, series], index) => [pen.line(series.map(point), colourOf(2 * index)), series.map((row) => pen.mark(point(row), dot(colourOf(2 * index)), { tip: tip(row) }))]),
-    best ? pen.mark(point(best), target(COLOURS[1]), { tip: tip(best) }) : [],
+    isChosen ? pen.line([0, extent(errors)[1]].map((rms) => [fit.vsat_cm_s / 1e6, rms]), COLOURS[1]) : [],
+    measures.map(([name], index) => [
+      pen.line(rows.map((row) => point(row, name)), colourOf(2 * index)),
+      rows.map((row) => pen.mark(point(row, name), dot(colourOf(2 * index)), { tip: tip(row, name) })),
+    ]),
   ])];
 }
 
 /** The shortest device's curves at the body bias nearest zero. */
 function currentsWithModel(group, id, fit) {
   const all = group.rows(`${id}.residuals`);
-  const kinds = [["idvg", "Vgs", "vds", "Vds", `All lengths, below Vt: RMS ${format(fit.rms_subthreshold_dec, 2)} dec`], ["idvd", "Vds", "vgs", "Vgs", `All lengths and biases: RMS ${format(fit.rms_pct, 2)} %`]];
+  const kinds = [["idvg", "Vgs", "vds", "Vds", `Below Vt, all lengths: RMS ${format(fit.rms_subthreshold_dec, 2)} dec`], ["idvd", "Vds", "vgs", "Vgs", `All lengths: RMS ${format(fit.rms_pct, 2)} %${worstDevice(fit, "rms_worst_pct", "%")}`]];
   return kinds.map(([sweep, swept, held, heldName, error]) => {
     const first = least(all.filter((row) => row.sweep === sweep), (row) => row.l_um + 1e-4 * Math.abs(row.vbs));
     if (!first) return false;
@@ -143,7 +157,7 @@ function currentsWithModel(group, id, fit) {
     const [factor, unit] = sweep === "idvg" ? [1, "A"] : [1000, "mA"];
     const size = (current) => (current === null ? null : factor * Math.abs(current));
     return plot({
-      title: `Ids against ${swept} at L = ${first.l_um} µm`, subtitle: `Lines are the model. ${error}`,
+      title: `Ids against ${swept} at L = ${first.l_um} µm (lines: model)`, subtitle: error,
       x: { name: `${swept} (V)`, values: column(rows, "swept") },
       y: { name: `|Ids| (${unit})`, log: sweep === "idvg", values: [...column(rows, "ids_measured"), ...(sweep === "idvg" ? [] : [0, ...column(rows, "ids_model")])].map(size) },
       key: [[`${heldName}:`, () => ""], ...curves.map(([volts], index) => [`${format(volts)} V`, dash(inOrder(index, curves.length))])],

@@ -1,7 +1,7 @@
 //! A die made by the model, without noise, for tests and benchmarks.
 
 use super::threshold::Sample;
-use super::{CompactModel, Stack, ThresholdModel};
+use super::{CompactModel, Settings, Stack, ThresholdModel};
 use crate::device::{Bias, Curve, CurveHead, Device, DeviceKey, Polarity, Sweep, Wafer};
 
 const LENGTHS_UM: [f64; 8] = [0.18, 0.22, 0.28, 0.35, 0.5, 1.0, 2.0, 10.0];
@@ -13,6 +13,11 @@ fn biases() -> impl Iterator<Item = (f64, f64)> {
 
 pub fn model() -> CompactModel {
     CompactModel::typical(Stack::new(4.0, 100.0, 300.0))
+}
+
+/// Two iterations on one die, with the grid as it is.
+pub fn settings(polish: bool, rms_limit: f64) -> Settings {
+    Settings { refine: 0, iterations: 2, polish, rms_limit, pooled: false }
 }
 
 pub fn thresholds(model: &ThresholdModel) -> Vec<Sample> {

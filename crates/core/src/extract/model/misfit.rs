@@ -26,3 +26,19 @@ impl std::iter::Sum for Misfit {
         all
     }
 }
+
+/// The device that a model misses by most.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Worst {
+    pub l_um: f64,
+    pub rms: f64,
+}
+
+impl Worst {
+    /// Of devices given by their length and misfit.
+    pub fn of(devices: impl IntoIterator<Item = (f64, Misfit)>) -> Option<Self> {
+        let all =
+            devices.into_iter().filter_map(|(l_um, own)| Some(Self { l_um, rms: own.rms()? }));
+        all.max_by(|a, b| a.rms.total_cmp(&b.rms))
+    }
+}

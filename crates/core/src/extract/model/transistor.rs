@@ -47,7 +47,7 @@ impl CompactModel {
             n_factor: 1.2,
             offset: 0.04,
             offset_length: 1.0,
-            offset_dibl: 0.0,
+            ..Default::default()
         };
         Self {
             threshold: ThresholdModel { stack, sigma: 0.63, l_mu_nm: -40.0, parameters: threshold },

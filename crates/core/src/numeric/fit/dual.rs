@@ -9,10 +9,10 @@ use crate::numeric::signal::vector::ln;
 /// Runs `$body` for each `$index` below `$count`, without a loop.
 macro_rules! unrolled {
     ($index:ident < $count:ident, $body:expr) => {
-        unrolled!($index < $count, $body, 0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19)
+        unrolled!($index < $count, $body, 0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22)
     };
     ($index:ident < $count:ident, $body:expr, $($value:literal)+) => {{
-        const { assert!($count <= 20) };
+        const { assert!($count <= 23) };
         $(if const { $value < $count } {
             let $index: usize = $value;
             $body;

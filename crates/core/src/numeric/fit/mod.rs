@@ -6,11 +6,13 @@
 
 mod dual;
 mod elementary;
+mod local;
 mod normal;
 mod solver;
 
 pub use dual::{Dual, Plain};
+pub use local::Local;
 #[cfg(test)]
 pub use normal::assert_exact_slopes;
 pub use normal::{Normal, Prior, linearise};
-pub use solver::{Fit, Problem, Stop, Variable};
+pub use solver::{Covariance, Fit, Problem, Stop, Variable};

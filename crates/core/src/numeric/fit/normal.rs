@@ -20,6 +20,9 @@ pub struct Normal<const N: usize> {
 }
 
 impl<const N: usize> Normal<N> {
+    /// Of no residuals.
+    pub const ZERO: Self = Self { cost: 0.0, gradient: [0.0; N], curvature: [[0.0; N]; N] };
+
     /// With `other`'s residuals too, each multiplied by `weight`.
     pub fn plus(mut self, other: &Self, weight: f64) -> Self {
         let add = |sums: &mut [f64], terms: &[f64]| {

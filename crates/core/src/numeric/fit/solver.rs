@@ -189,9 +189,14 @@ impl<const N: usize> Problem<'_, N> {
     /// The variables' covariance at a solution, where the residuals count as `independent` points.
     /// A variable that nothing determines gets an error of a thousand times its scale.
     pub fn covariance(&self, at: &[f64; N], independent: usize) -> Covariance<N> {
+        let free = self.variables.iter().filter(|variable| variable.is_free()).count();
+        let spare = independent.saturating_sub(free);
+        self.covariance_given(at, (self.data)(at).cost / spare.max(1) as f64)
+    }
+
+    /// [`Self::covariance`], where a residual's `variance` is known.
+    pub fn covariance_given(&self, at: &[f64; N], variance: f64) -> Covariance<N> {
         let free = self.variables.map(|variable| variable.is_free());
-        let spare = independent.saturating_sub(free.iter().filter(|free| **free).count());
-        let variance = (self.data)(at).cost / spare.max(1) as f64;
         let inverse = self.factor(&self.normal(at), free, 1e-6 * variance).map(|f| f.inverse());
         let entry = |i: usize, j: usize| match free[i] && free[j] {
             true => inverse.as_ref().map_or(f64::NAN, |inverse| variance * inverse[(i, j)]),

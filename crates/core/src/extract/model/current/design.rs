@@ -1,49 +1,25 @@
 //! Sorts a die's currents into the calibration's stages.
 
-use super::equations::Channel;
+use super::trace::{Point, Region, STRONG_OVERDRIVE_V, Trace, gather, thinned};
+use super::variables::Frame;
 use super::{NO_LINEAR_CURVES, NO_SATURATION_CURVES};
 use crate::device::{Curve, Reason, Sweep, same_bias};
 use crate::extract::model::verdict::{MIN_LENGTH_RATIO, NO_LONG_DEVICE};
 use crate::extract::model::{Stack, ThresholdModel};
 
-/// Above this overdrive, errors are relative; below zero, they are in decades.
-pub const STRONG_OVERDRIVE_V: f64 = 0.2;
-/// A subthreshold current counts from this many times the noise, and the leakage.
-const ABOVE_FLOOR: f64 = 10.0;
-/// The fewest points of a stage, and the most: neighbours on a smooth curve say the same.
-const MIN_POINTS: usize = 5;
+/// The most points that a fit takes: neighbours on a smooth curve say the same.
 const STAGE_POINTS: usize = 48;
 const SUBTHRESHOLD_POINTS: usize = 96;
 const JOINT_POINTS: usize = 800;
-
-/// Which error measure a point belongs to.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Region {
-    Strong,
-    Subthreshold,
-    /// Near threshold, at Vds = 0, or lost in noise or leakage.
-    Neither,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Point {
-    pub channel: Channel,
-    pub vgs: f64,
-    pub ids: f64,
-    pub region: Region,
-}
-
-/// A curve, point for point.
-#[derive(Clone, Debug)]
-pub struct Trace<'a> {
-    pub curve: Curve<'a>,
-    pub points: Vec<Point>,
-}
 
 #[derive(Clone, Debug)]
 pub struct Design<'a> {
     pub stack: Stack,
     pub traces: Vec<Trace<'a>>,
+    /// The shortest Leff.
+    pub(super) shortest_um: f64,
+    /// L − Leff in the threshold model.
+    pub(super) delta_l_um: f64,
     /// Every point in strong inversion.
     pub(super) strong: Vec<Point>,
     /// Id-Vg at low Vds, of the longest device and of the shortest.
@@ -54,54 +30,6 @@ pub struct Design<'a> {
     pub(super) subthreshold: Vec<Point>,
     /// Whether Id-Vg at high Vds stands in for Id-Vd.
     pub(super) lacks_output_curves: bool,
-}
-
-/// The current that an Id-Vg curve falls to, and the index from which it rises.
-fn leakage(curve: &Curve) -> (usize, f64) {
-    let least = curve.y.iter().copied().enumerate().min_by(|a, b| a.1.total_cmp(&b.1));
-    least.map_or((0, 0.0), |(index, ids)| (index, ids.abs()))
-}
-
-impl<'a> Trace<'a> {
-    /// An Id-Vd curve cannot show its leakage, and takes `device_leakage`.
-    fn new(model: &ThresholdModel, curve: Curve<'a>, device_leakage: f64) -> Self {
-        let channel_at = Channel::along_vds(model, curve.key.w_um, curve.key.l_um, curve.bias.vbs);
-        let is_transfer = curve.sweep == Sweep::IdVg;
-        let (rises_from, leakage) = if is_transfer { leakage(&curve) } else { (0, device_leakage) };
-        let floor = ABOVE_FLOOR * leakage.max(curve.screening.noise_floor);
-        let held = channel_at(curve.bias.vds.max(0.0));
-        let point = |(index, (&x, &ids)): (usize, (&f64, &f64))| {
-            let (channel, vgs) =
-                if is_transfer { (held, x) } else { (channel_at(x.max(0.0)), curve.bias.vgs) };
-            let region = match vgs - channel.vt {
-                _ if ids <= 0.0 || same_bias(channel.vds, 0.0) => Region::Neither,
-                overdrive if overdrive > STRONG_OVERDRIVE_V => Region::Strong,
-                ..0.0 if ids > floor && index >= rises_from => Region::Subthreshold,
-                _ => Region::Neither,
-            };
-            Point { channel, vgs, ids, region }
-        };
-        Self { curve, points: curve.x.iter().zip(curve.y).enumerate().map(point).collect() }
-    }
-
-    pub(super) fn within(&self, region: Region) -> Vec<Point> {
-        gather([self], region)
-    }
-
-    fn conducts(&self) -> bool {
-        self.points.iter().any(|point| point.region == Region::Strong)
-    }
-}
-
-fn gather<'t, 'a: 't>(traces: impl IntoIterator<Item = &'t Trace<'a>>, of: Region) -> Vec<Point> {
-    let points = traces.into_iter().flat_map(|trace| &trace.points);
-    points.filter(|point| point.region == of).copied().collect()
-}
-
-/// At most `count` points, evenly spread; none if there are too few to fit.
-fn thinned(points: &[Point], count: usize) -> Vec<Point> {
-    let count = if points.len() < MIN_POINTS { 0 } else { count.min(points.len()) };
-    (0..count).map(|index| points[(2 * index + 1) * points.len() / (2 * count)]).collect()
 }
 
 /// Of one length's curves of this sweep, those whose `bias` is the highest.
@@ -115,12 +43,7 @@ fn at_highest(traces: &[&Trace], sweep: Sweep, bias: fn(&Curve) -> f64) -> Vec<P
 impl<'a> Design<'a> {
     /// `curves` are Id-Vg and Id-Vd, device by device, of lengths that `model` covers.
     pub fn new(model: &ThresholdModel, curves: &[Curve<'a>]) -> Result<Self, Reason> {
-        let mut traces = Vec::with_capacity(curves.len());
-        for device in curves.chunk_by(|a, b| a.subject.device == b.subject.device) {
-            let transfer = device.iter().filter(|curve| curve.sweep == Sweep::IdVg);
-            let worst = transfer.map(|curve| leakage(curve).1).fold(0.0, f64::max);
-            traces.extend(device.iter().map(|&curve| Trace::new(model, curve, worst)));
-        }
+        let traces = Trace::all(model, curves);
         let conducting: Vec<&Trace> = traces.iter().filter(|trace| trace.conducts()).collect();
         let transfer = conducting.iter().filter(|trace| trace.curve.sweep == Sweep::IdVg);
         let low = transfer.clone().map(|trace| trace.curve.bias.vds).fold(f64::MAX, f64::min);
@@ -151,6 +74,8 @@ impl<'a> Design<'a> {
         }
         Ok(Self {
             stack: model.stack,
+            shortest_um: model.l_eff_um(ends[1]),
+            delta_l_um: model.stack.delta_l_um(model.sigma),
             strong: gather(&traces, Region::Strong),
             subthreshold: thinned(&gather(&traces, Region::Subthreshold), SUBTHRESHOLD_POINTS),
             traces,
@@ -160,7 +85,14 @@ impl<'a> Design<'a> {
         })
     }
 
+    pub(super) fn frame(&self, vsat_cm_s: f64) -> Frame {
+        Frame { stack: self.stack, vsat_cm_s, shortest_um: self.shortest_um }
+    }
+
+    /// The curve that chose v_sat counts twice more, or the polish would give it up for a little
+    /// gain on the many long devices.
     pub(super) fn joint_points(&self) -> Vec<Point> {
-        [thinned(&self.strong, JOINT_POINTS), self.subthreshold.clone()].concat()
+        let (strong, short_output) = (thinned(&self.strong, JOINT_POINTS), &self.output[1]);
+        [&strong[..], short_output, short_output, &self.subthreshold].concat()
     }
 }

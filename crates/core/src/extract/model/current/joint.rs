@@ -1,10 +1,12 @@
 //! All of the current model's fitting parameters at once: the polish, and the standard errors.
 
-use super::design::{Design, Point};
-use super::equations::{COUNT, Parameters};
+use super::design::Design;
+use super::equations::Parameters;
 use super::staged::M2_SPREAD;
+use super::trace::Point;
 use super::variables::{
-    Frame, M2, M3, N_FACTOR, OFFSET_DIBL, OFFSET_LENGTH, R2, VARIABLES, VOFF, Values, parameters,
+    COUNT, FIELD_THRESHOLD, Frame, M2, M3, MOBILITY_LENGTH, N_FACTOR, N_LENGTH, OFFSET_LENGTH, R2,
+    RSD_OUTSIDE, SHARPNESS, VARIABLES, VOFF, VSAT, Values,
 };
 use crate::numeric::Estimate;
 use crate::numeric::fit::{Dual, Fit, Normal, Prior, Problem, Variable};
@@ -21,16 +23,17 @@ pub struct Joint {
 
 impl Joint {
     pub fn new(design: &Design, frame: Frame, staged: &Values, polished: bool) -> Self {
-        let mut variables = VARIABLES.map(|(variable, _)| variable);
-        let mut hold = |indices: [usize; 2]| {
-            indices.into_iter().for_each(|index| variables[index] = Variable::fixed(staged[index]));
+        let is_held = |index: usize| match index {
+            VOFF | N_FACTOR | N_LENGTH if design.subthreshold.is_empty() => true,
+            // It trades against r2 almost freely, and would soak up the errors in saturation.
+            MOBILITY_LENGTH | VSAT => true,
+            OFFSET_LENGTH.. => !polished,
+            _ => false,
         };
-        if !polished {
-            hold([OFFSET_LENGTH, OFFSET_DIBL]);
-        }
-        if !design.has_subthreshold() {
-            hold([VOFF, N_FACTOR]);
-        }
+        let variables = std::array::from_fn(|index| match is_held(index) {
+            true => Variable::fixed(staged[index]),
+            false => VARIABLES[index].0,
+        });
         Self { frame, points: design.joint_points(), curves: design.traces.len(), variables }
     }
 
@@ -38,10 +41,15 @@ impl Joint {
         self.frame.linearise::<COUNT, { (1 << COUNT) - 1 }, true>(at, at, &self.points)
     }
 
+    /// Priors keep what the published model lacks at zero, unless the data ask for it.
     fn with_problem<T>(&self, weighted_at: &Values, solve: impl Fn(&Problem<COUNT>) -> T) -> T {
         let noise = (self.normal(weighted_at).cost / self.curves as f64).sqrt();
-        let priors = &[Prior::new(&[(M2, 1.0)], 0.0, M2_SPREAD, noise)];
-        solve(&Problem { variables: self.variables, priors, data: &|at| self.normal(at) })
+        let near_zero = |index, spread| Prior::new(&[(index, 1.0)], 0.0, spread, noise);
+        let mut priors = vec![near_zero(M2, M2_SPREAD)];
+        priors.extend(
+            (FIELD_THRESHOLD..VSAT).map(|index| near_zero(index, VARIABLES[index].0.scale)),
+        );
+        solve(&Problem { variables: self.variables, priors: &priors, data: &|at| self.normal(at) })
     }
 
     /// In two passes, since the prior's weight follows the misfit.
@@ -55,15 +63,19 @@ impl Joint {
     pub fn estimates(&self, values: &Values) -> Parameters<Estimate> {
         let covariance =
             self.with_problem(values, |problem| problem.covariance(values, self.curves));
-        let all = parameters(Dual::variables(values)).to_array();
+        let all = self.frame.parameters(Dual::variables(values)).0.to_array();
         Parameters::from_array(all.map(|parameter| covariance.estimate(parameter)))
     }
 
-    /// A zero m2, m3 or r2 is an effect that is absent, and is not counted.
-    pub fn at_bound(&self, values: &Values) -> Option<&'static str> {
-        let is_absent = |index: usize| [M2, M3, R2].contains(&index) && values[index] == 0.0;
+    /// The variables that ended on a bound. An effect that is absent, or whole, is not counted.
+    pub fn at_bound(&self, values: &Values) -> Vec<usize> {
+        let is_natural = |index: usize| match index {
+            FIELD_THRESHOLD | SHARPNESS | RSD_OUTSIDE if values[index] == 1.0 => true,
+            M2 | M3 | R2 | MOBILITY_LENGTH.. => values[index] == 0.0,
+            _ => false,
+        };
         let counts =
-            |&index: &usize| self.variables[index].is_on_bound(values[index]) && !is_absent(index);
-        (0..COUNT).find(counts).map(|index| VARIABLES[index].1)
+            |&index: &usize| self.variables[index].is_on_bound(values[index]) && !is_natural(index);
+        (0..COUNT).filter(counts).collect()
     }
 }

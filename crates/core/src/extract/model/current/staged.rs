@@ -1,10 +1,10 @@
 //! The staged calibration at one cell of the v_sat grid.
 
-use super::design::{Design, Point};
-use super::equations::COUNT;
+use super::design::Design;
+use super::trace::{Point, mobility};
 use super::variables::{
-    Frame, LN_MU1, M2, M3, N_FACTOR, OFFSET, OFFSET_LENGTH, R1, R2, VARIABLES, VOFF, Values, XI,
-    ZETA,
+    BULK_LENGTH, COUNT, Frame, LN_MU1, M2, M3, MOBILITY_LENGTH, N_FACTOR, OFFSET, R1, R2,
+    SHARPNESS, VARIABLES, VOFF, Values, XI, ZETA, ideal,
 };
 use crate::extract::model::Scored;
 use crate::numeric::fit::{Prior, Problem, Stop};
@@ -30,16 +30,36 @@ pub struct Staged {
     pub iterations: Vec<Progress>,
 }
 
-impl Scored for Staged {
-    fn rms(&self) -> f64 {
+impl Staged {
+    /// Over every point in strong inversion.
+    pub fn rms(&self) -> f64 {
         self.iterations.last().map_or(f64::NAN, |last| last.rms)
     }
+}
+
+/// The paper's criterion. Over all lengths, v_sat would only soak up the model's other errors.
+impl Scored for Staged {
+    fn score(&self) -> f64 {
+        self.iterations.last().map_or(f64::NAN, |last| last.rms_short_output)
+    }
+}
+
+/// Where the stages depart from the published ones. By default they do not.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Departures {
+    pub mobility_length_um: f64,
+    /// Whether the shortest device has half of the long one's bulk charge, and not all of it.
+    pub shares_bulk: bool,
+    /// Whether the stage of ξ fits the velocity law's sharpness too.
+    pub fits_sharpness: bool,
 }
 
 struct Stages {
     frame: Frame,
     values: Values,
     stop: Stop,
+    /// The mobility stage's RMS, which weighs its prior.
+    noise: f64,
 }
 
 impl Stages {
@@ -64,42 +84,55 @@ impl Stages {
 impl Design<'_> {
     /// The first iteration starts from an ideal long channel, and adds an effect with each stage;
     /// a later one repeats the stages with all of them in place.
-    pub fn staged(&self, vsat_cm_s: f64, iterations: u32) -> Option<Staged> {
-        const MOBILITY: u32 = 1 << LN_MU1 | 1 << M2 | 1 << M3 | 1 << OFFSET;
-        let frame = Frame::new(self.stack, vsat_cm_s);
-        let mut stages = Stages { frame, values: self.start(), stop: Stop::SmallStep };
-        let ([long_linear, short_linear], [long_output, short_output]) =
-            (&self.linear, &self.output);
-        let mut noise = 0.01;
+    pub fn staged(
+        &self,
+        vsat_cm_s: f64,
+        iterations: u32,
+        departures: Departures,
+    ) -> Option<Staged> {
+        let mut stages = self.start(vsat_cm_s, departures);
         let mut progress = Vec::new();
         for _ in 0..iterations {
-            stages.stop = Stop::SmallStep;
-            let m2 = Prior::new(&[(1, 1.0)], 0.0, M2_SPREAD, noise);
-            stages.fit::<4, MOBILITY, false>(long_linear, &[m2]);
-            noise = frame.misfit(&stages.values, long_linear).rms()?;
-            stages.fit::<1, { 1 << ZETA }, false>(long_output, &[]);
-            stages.fit::<2, { 1 << R1 | 1 << R2 }, false>(short_linear, &[]);
-            stages.fit::<1, { 1 << XI }, false>(short_output, &[]);
+            let rms_short_output = self.strong_stages(&mut stages, departures)?;
             stages.fit::<2, { 1 << VOFF | 1 << N_FACTOR }, true>(&self.subthreshold, &[]);
-            progress.push(Progress {
-                rms: frame.misfit(&stages.values, &self.strong).rms()?,
-                rms_short_output: frame.misfit(&stages.values, short_output).rms()?,
-            });
+            let rms = stages.frame.misfit(&stages.values, &self.strong).rms()?;
+            progress.push(Progress { rms, rms_short_output });
         }
         let staged = Staged { values: stages.values, stop: stages.stop, iterations: progress };
         (staged.stop != Stop::NotFinite && staged.rms().is_finite()).then_some(staged)
     }
 
-    /// An ideal long channel, with the highest mobility that the longest device shows.
-    fn start(&self) -> Values {
-        let mobility = |Point { channel, vgs, ids, .. }: &Point| {
-            let sheet = self.stack.cox * (vgs - channel.vt) * channel.w_um / channel.l_eff_um;
-            1e4 * ids / (sheet * channel.vds)
-        };
-        let mut values = [0.0; COUNT];
-        values[LN_MU1] = libm::log(self.linear[0].iter().map(mobility).fold(1.0, f64::max));
-        (values[ZETA], values[N_FACTOR], values[VOFF]) = (1.0, 1.0, -0.05);
-        values[OFFSET_LENGTH] = 1.0;
-        values
+    /// The score that [`Self::staged`] would give, for a small part of its work.
+    pub(super) fn probe(&self, vsat_cm_s: f64, departures: Departures) -> Option<f64> {
+        let mut stages = self.start(vsat_cm_s, departures);
+        self.strong_stages(&mut stages, departures)?;
+        self.strong_stages(&mut stages, departures)
+    }
+
+    fn start(&self, vsat_cm_s: f64, departures: Departures) -> Stages {
+        let frame = self.frame(vsat_cm_s);
+        let mut values = ideal(mobility(&self.stack, &self.linear[0]));
+        values[MOBILITY_LENGTH] = departures.mobility_length_um / frame.shortest_um;
+        values[BULK_LENGTH] = f64::from(departures.shares_bulk);
+        Stages { frame, values, stop: Stop::SmallStep, noise: 0.01 }
+    }
+
+    /// The four stages above threshold. Gives the RMS of the last.
+    fn strong_stages(&self, stages: &mut Stages, departures: Departures) -> Option<f64> {
+        const MOBILITY: u32 = 1 << LN_MU1 | 1 << M2 | 1 << M3 | 1 << OFFSET;
+        let ([long_linear, short_linear], [long_output, short_output]) =
+            (&self.linear, &self.output);
+        stages.stop = Stop::SmallStep;
+        let m2 = Prior::new(&[(1, 1.0)], 0.0, M2_SPREAD, stages.noise);
+        stages.fit::<4, MOBILITY, false>(long_linear, &[m2]);
+        stages.noise = stages.frame.misfit(&stages.values, long_linear).rms()?;
+        stages.fit::<1, { 1 << ZETA }, false>(long_output, &[]);
+        stages.fit::<2, { 1 << R1 | 1 << R2 }, false>(short_linear, &[]);
+        if departures.fits_sharpness {
+            stages.fit::<2, { 1 << XI | 1 << SHARPNESS }, false>(short_output, &[]);
+        } else {
+            stages.fit::<1, { 1 << XI }, false>(short_output, &[]);
+        }
+        stages.frame.misfit(&stages.values, short_output).rms()
     }
 }

@@ -1,15 +1,24 @@
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
-use super::design::Point;
-use super::equations::COUNT;
-use super::variables::{VARIABLES, Values};
+use super::trace::Point;
+use super::variables::{COUNT, Frame, VARIABLES, Values};
 use super::*;
-use crate::extract::model::{CompactModel, example};
+use crate::extract::model::{Axis, CompactModel, InTurn, example};
 use crate::numeric::fit::{Normal, assert_exact_slopes};
+
+#[rustfmt::skip]
+const EVERY_TERM: Values = [
+    6.0, 0.3, 0.5, 0.9, 250.0, 60.0, 0.2, -0.05, 1.3, 0.03, 1.1, 0.2,
+    0.2, 0.3, 0.8, 0.5, 0.4, 0.2, 3.0, 0.1, 0.5, 0.02, 1.1,
+];
 
 fn channel(l_um: f64, vds: f64, vbs: f64) -> Channel {
     Channel::along_vds(&example::model().threshold, 10.0, l_um, vbs)(vds)
+}
+
+fn frame(vsat_cm_s: f64) -> Frame {
+    Frame { stack: example::model().current.stack, vsat_cm_s, shortest_um: 0.054 }
 }
 
 fn normal(frame: Frame, at: &Values, point: Point) -> Normal<COUNT> {
@@ -38,10 +47,22 @@ fn series_resistance_adds_to_the_channel_s() {
     assert!((added / 30.0 - 1.0).abs() < 0.03, "{added}");
 }
 
+/// Piecewise-linear velocity: Idsat = W·Cox·vsat·(√(V² + c²) − c), with c = vsat·L/μ.
+#[test]
+fn a_sharp_velocity_law_saturates_as_the_closed_form_does() {
+    let CompactModel { mut current, .. } = example::model();
+    current.vsat_cm_s = 1e7;
+    current.parameters = Parameters { mu1: 400.0, sharpness: 1.0, ..Parameters::default() };
+    let channel = channel(4.126, 50.0, 0.0);
+    let expected = 1e-5 * current.stack.cox * 1e5 * (20.0f64.hypot(10.0) - 10.0);
+    let ids = current.ids(&channel, channel.vt + 20.0);
+    assert!((ids / expected - 1.0).abs() < 3e-3, "{ids} for {expected}");
+}
+
 #[test]
 fn the_jacobian_matches_finite_differences() {
-    let frame = Frame::new(example::model().current.stack, 7e6);
-    let at = [6.0, 0.3, 0.5, 0.9, 250.0, 60.0, 0.2, -0.05, 1.3, 0.03, 1.1, 0.2];
+    let frame = frame(7e6);
+    let at = EVERY_TERM;
     for (l_um, vds, vbs) in
         [(0.18, 0.05, 0.0), (0.18, 1.8, -1.0), (0.3, 0.4, 0.0), (10.0, 1.0, -1.8)]
     {
@@ -65,7 +86,7 @@ fn nothing_within_the_bounds_gives_a_nan() {
             [low, high, inside][random.random_range(0..3)]
         };
         let at: Values = VARIABLES.map(|(range, _)| pick(range.low, range.high));
-        let frame = Frame::new(example::model().current.stack, pick(1e5, 1e9));
+        let frame = frame(pick(1e5, 1e9));
         let channel = channel(pick(0.14, 100.0), pick(0.0, 10.0), pick(-5.0, 0.5));
         let point =
             Point { channel, vgs: pick(-10.0, 20.0), ids: 1e-6, region: Region::Subthreshold };
@@ -92,8 +113,9 @@ fn assert_smooth(function: impl Fn(f64) -> f64, from: f64, to: f64) {
 
 #[test]
 fn the_current_is_continuous_in_value_and_slope() {
-    let model = example::model();
-    for l_um in [0.18, 10.0] {
+    let published = example::model();
+    let extended = CompactModel { current: frame(7e6).model(&EVERY_TERM), ..published };
+    for (model, l_um) in [(published, 0.18), (published, 10.0), (extended, 0.18)] {
         let ids = |vgs, vds, vbs| model.biased(10.0, l_um, vds, vbs).ids(vgs);
         for other in [0.05, 0.7, 1.8] {
             assert_smooth(|vgs| ids(vgs, other, 0.0).ln(), -0.5, 1.8);
@@ -109,10 +131,9 @@ fn exact_currents_give_back_every_parameter() {
     let truth = example::model();
     let wafer = example::wafer(&truth);
     let design = Design::new(&truth.threshold, &example::curves(&wafer)).unwrap();
-    let fit = |cells: &[[f64; 1]]| cells.iter().map(|&[vsat]| design.staged(vsat, 2)).collect();
-    let map = Map::search([&[5.8e6, 6e6, 6.2e6]], 0, fit);
-    let found = design.conclude(&map, true, 0.1).unwrap();
-    assert_eq!((found.model.vsat_cm_s, found.diagnosis.doubt(design.doubt())), (6e6, None));
+    let (axis, settings) = (Axis::given(&[5e6, 6e6, 7e6]), example::settings(true, 0.1));
+    let found = design.calibrate(&axis, settings, &InTurn).1.unwrap();
+    assert_eq!((found.model.vsat_cm_s, found.doubt(), found.accuracy.doubt), (6e6, None, None));
     let pairs =
         found.model.parameters.to_array().into_iter().zip(truth.current.parameters.to_array());
     for (found, truth) in pairs {

@@ -4,8 +4,9 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{TOO_FEW_BODY_BIASES, TOO_FEW_DRAIN_BIASES, TOO_FEW_LENGTHS};
-use crate::device::{Reason, same_bias};
+use crate::device::{Reason, same_bias, same_size};
 use crate::extract::model::Stack;
+use crate::extract::model::length::Yardstick;
 use crate::extract::model::verdict::{MIN_LENGTH_RATIO, NO_LONG_DEVICE};
 use crate::numeric::regression::median;
 use crate::numeric::signal::Polynomial;
@@ -135,6 +136,25 @@ impl Design {
             long,
             lengths_um,
         })
+    }
+
+    /// Whether the model is fitted at lengths this short, and body biases this large.
+    pub(super) fn covers(&self, l_um: f64, vbs: f64) -> bool {
+        let shortest = self.lengths_um[0];
+        (l_um >= shortest || same_size(l_um, shortest))
+            && same_bias(vbs, vbs.clamp(self.nodes[DEEPEST], self.nodes[ZERO]))
+    }
+
+    /// The scale by which ΔL is judged.
+    pub(super) fn yardstick(&self) -> Yardstick {
+        let at_rest = &self.roll_off[0][ZERO];
+        let level = |l_um: f64| {
+            let own = at_rest.iter().filter(|sample| sample.l_um == l_um);
+            median(&mut own.map(|sample| sample.vt).collect::<Vec<_>>())
+        };
+        let highest = self.lengths_um.iter().map(|&l_um| level(l_um)).fold(f64::MIN, f64::max);
+        let long = self.long[0].first().map_or(highest, |sample| level(sample.l_um));
+        Yardstick { shortest_um: self.lengths_um[0], halo_v: highest - long }
     }
 
     /// The nodes that have samples, from the deepest.

@@ -113,10 +113,13 @@ impl<'a> Joint<'a> {
         parameters.map(|parameter| covariance.estimate(parameter))
     }
 
-    /// A pocket of no length is an effect that is absent, and is not counted.
-    pub fn at_bound(&self, values: &Values) -> Option<&'static str> {
-        let is_absent = |index: usize| index >= POCKET && values[index] == 0.0;
+    /// The variables that ended on a bound. No charge sharing, no barrier lowering and a pocket of
+    /// no length are effects that are absent, and are not counted.
+    pub fn at_bound(&self, values: &Values) -> Vec<usize> {
+        let is_absent = |index: usize| {
+            matches!(index, LAMBDA | LN_ALPHA | POCKET..) && values[index] <= describe(index).0.low
+        };
         let on_bound = |&index: &usize| self.variables[index].is_on_bound(values[index]);
-        (0..COUNT).filter(on_bound).find(|&index| !is_absent(index)).map(|index| describe(index).1)
+        (0..COUNT).filter(on_bound).filter(|&index| !is_absent(index)).collect()
     }
 }

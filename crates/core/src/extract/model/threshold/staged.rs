@@ -6,7 +6,7 @@ use super::variables::{
     COUNT, DELTA, Frame, LAMBDA, LN_ALPHA, LN_BETA, LN_DOPING, LONG_DIBL, PHI, PILE_UP, VFB,
     Values, describe, doping,
 };
-use crate::extract::model::{Misfit, Scored};
+use crate::extract::model::Misfit;
 use crate::numeric::fit::{Dual, Normal, Plain, Prior, Problem, Stop, linearise};
 use crate::numeric::regression::Line;
 
@@ -30,8 +30,8 @@ pub struct Staged {
     pub corners: [Misfit; 4],
 }
 
-impl Scored for Staged {
-    fn rms(&self) -> f64 {
+impl Staged {
+    pub fn rms(&self) -> f64 {
         self.corners.into_iter().sum::<Misfit>().rms().unwrap_or(f64::NAN)
     }
 }

@@ -3,10 +3,11 @@ use std::f64::consts::PI;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
-use super::variables::{COUNT, Values, describe};
+use super::variables::{COUNT, Frame, Values, describe};
 use super::*;
-use crate::extract::model::verdict::{NO_LONG_DEVICE, POOR_FIT};
-use crate::extract::model::{Stack, example};
+use crate::device::Reason;
+use crate::extract::model::verdict::NO_LONG_DEVICE;
+use crate::extract::model::{Axis, InTurn, Stack, example};
 use crate::numeric::fit::assert_exact_slopes;
 
 fn design(samples: Vec<Sample>) -> Result<Design, Reason> {
@@ -18,9 +19,11 @@ fn samples() -> Vec<Sample> {
 }
 
 fn at_true_cell(samples: Vec<Sample>, polish: bool) -> Calibration {
-    let design = design(samples).unwrap();
-    let map = Map::search([&[0.63], &[-40.0]], 0, |cells| vec![design.staged(cells[0], 2)]);
-    design.conclude(&map, polish, 0.015).unwrap()
+    let axes = [&Axis::given(&[0.63]), &Axis::given(&[-40.0])];
+    let settings = example::settings(polish, 0.015);
+    let (_, found) =
+        design(samples).unwrap().calibrate(axes, Witnesses::default(), settings, &InTurn);
+    found.unwrap().typical
 }
 
 /// The published equations, in SI units and with the library's functions.
@@ -98,7 +101,7 @@ fn exact_thresholds_give_back_every_parameter() {
     };
     for polish in [false, true] {
         let found = at_true_cell(samples(), polish);
-        assert_eq!(found.diagnosis.doubt(None), None);
+        assert_eq!((found.diagnosis.doubt, found.accuracy.is_poor), (None, false));
         for (found, truth) in list(found.model.parameters).into_iter().zip(list(truth)) {
             assert!((found / truth - 1.0).abs() < 0.01, "{found} for {truth}");
         }
@@ -117,8 +120,8 @@ fn held_out_biases_move_no_parameter() {
     let [clean, spoiled] =
         [noisy().collect(), noisy().map(spoil).collect()].map(|all| at_true_cell(all, true));
     assert_eq!(clean.model, spoiled.model);
-    assert_eq!(clean.diagnosis.doubt(None), None);
-    assert_eq!(spoiled.diagnosis.doubt(None), Some(POOR_FIT));
+    assert_eq!((clean.diagnosis.doubt, clean.accuracy.is_poor), (None, false));
+    assert!(spoiled.accuracy.is_poor);
 }
 
 #[test]

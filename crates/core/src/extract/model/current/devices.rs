@@ -1,0 +1,66 @@
+//! The few variables of the current model that differ between dies, and between a die's devices.
+
+use super::trace::Point;
+use super::variables::{
+    Frame, LN_MU1, M2, M3, MOBILITY_LENGTH, OFFSET, R1, VARIABLES, VSAT, Values,
+};
+use crate::extract::model::scatter::{self, Scatter};
+use crate::numeric::fit::{Prior, Variable};
+
+pub const FEW: usize = 7;
+/// Their indices among all the variables, ascending.
+const INDICES: [usize; FEW] = [LN_MU1, M2, M3, R1, OFFSET, MOBILITY_LENGTH, VSAT];
+const BITS: u32 =
+    1 << LN_MU1 | 1 << M2 | 1 << M3 | 1 << R1 | 1 << OFFSET | 1 << MOBILITY_LENGTH | 1 << VSAT;
+
+/// The relative error of a point that nothing explains: steps between an instrument's ranges.
+const POINT_NOISE: f64 = 0.005;
+/// The most points that are taken from a curve.
+pub const CURVE_POINTS: usize = 24;
+
+pub type Device = scatter::Device<Point, FEW>;
+
+/// Where this variable is among the few.
+pub const fn place(index: usize) -> usize {
+    (BITS & ((1 << index) - 1)).count_ones() as usize
+}
+
+pub fn few(values: &Values) -> [f64; FEW] {
+    INDICES.map(|index| values[index])
+}
+
+pub fn with_few(mut values: Values, few: [f64; FEW]) -> Values {
+    INDICES.into_iter().zip(few).for_each(|(index, value)| values[index] = value);
+    values
+}
+
+/// A device with the usual mismatch of its size. These rules of thumb only weigh the devices
+/// against each other: 1 %·µm in gain, 1.5 Ω of probe contact, and 1 % of the shortest gate.
+pub fn device(frame: Frame, id: u32, points: Vec<Point>) -> Option<Device> {
+    let (w_um, l_um) = points.first().map(|point| (point.channel.w_um, point.channel.l_eff_um))?;
+    let mut spreads = [0.0; FEW];
+    spreads[place(LN_MU1)] = (0.01 / (w_um * l_um).sqrt()).hypot(0.002);
+    spreads[place(R1)] = (1.5 * w_um).hypot(5.0);
+    spreads[place(OFFSET)] = frame.stack.vt_mismatch(w_um, l_um).hypot(0.002);
+    spreads[place(MOBILITY_LENGTH)] = 0.012;
+    spreads[place(VSAT)] = 0.01;
+    Some(Device { id, points, spreads })
+}
+
+/// Hands `solve` the problem of fitting the variables at the indices `free`.
+pub fn with_scatter<T>(
+    frame: Frame,
+    values: &Values,
+    free: &[usize],
+    priors: &[Prior<FEW>],
+    solve: impl FnOnce(&Scatter<Point, FEW>) -> T,
+) -> T {
+    let variables = INDICES.map(|index| match free.contains(&index) {
+        true => VARIABLES[index].0,
+        false => Variable::fixed(values[index]),
+    });
+    let normal = &|at: &[f64; FEW], points: &[Point]| {
+        frame.linearise::<FEW, BITS, false>(values, at, points)
+    };
+    solve(&Scatter { variables, priors, noise: POINT_NOISE, normal })
+}

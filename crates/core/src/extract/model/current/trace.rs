@@ -1,0 +1,118 @@
+//! A curve's points, each with its channel and the error measure that it belongs to.
+
+use super::equations::Channel;
+use crate::device::{Curve, Sweep, same_bias};
+use crate::extract::model::{Stack, ThresholdModel};
+
+/// Above this overdrive, errors are relative; below zero, they are in decades.
+pub const STRONG_OVERDRIVE_V: f64 = 0.2;
+/// A subthreshold current counts from this many times the noise, and the leakage.
+const ABOVE_FLOOR: f64 = 10.0;
+/// The fewest points that a fit takes.
+const MIN_POINTS: usize = 5;
+
+/// Which error measure a point belongs to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Region {
+    Strong,
+    Subthreshold,
+    /// Near threshold, at Vds = 0, or lost in noise or leakage.
+    Neither,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Point {
+    pub channel: Channel,
+    pub vgs: f64,
+    pub ids: f64,
+    pub region: Region,
+}
+
+/// A curve, point for point.
+#[derive(Clone, Debug)]
+pub struct Trace<'a> {
+    pub curve: Curve<'a>,
+    pub points: Vec<Point>,
+}
+
+/// The current that an Id-Vg curve falls to, and the index from which it rises.
+fn leakage(curve: &Curve) -> (usize, f64) {
+    let least = curve.y.iter().copied().enumerate().min_by(|a, b| a.1.total_cmp(&b.1));
+    least.map_or((0, 0.0), |(index, ids)| (index, ids.abs()))
+}
+
+impl<'a> Trace<'a> {
+    /// `curves` are Id-Vg and Id-Vd, device by device, of lengths that `model` covers.
+    pub fn all(model: &ThresholdModel, curves: &[Curve<'a>]) -> Vec<Self> {
+        let mut traces = Vec::with_capacity(curves.len());
+        for device in curves.chunk_by(|a, b| a.subject.device == b.subject.device) {
+            let transfer = device.iter().filter(|curve| curve.sweep == Sweep::IdVg);
+            let worst = transfer.map(|curve| leakage(curve).1).fold(0.0, f64::max);
+            traces.extend(device.iter().map(|&curve| {
+                let (key, vbs) = (curve.key, curve.bias.vbs);
+                Self::new(curve, Channel::along_vds(model, key.w_um, key.l_um, vbs), worst)
+            }));
+        }
+        traces
+    }
+
+    /// An Id-Vg curve at low Vds, with its threshold and no model of it.
+    pub fn bare(curve: Curve<'a>, vt: f64) -> Self {
+        Self::new(curve, |_| Channel::bare(&curve, vt), 0.0)
+    }
+
+    /// An Id-Vd curve cannot show its leakage, and takes `device_leakage`.
+    fn new(curve: Curve<'a>, channel_at: impl Fn(f64) -> Channel, device_leakage: f64) -> Self {
+        let is_transfer = curve.sweep == Sweep::IdVg;
+        let (rises_from, leakage) = if is_transfer { leakage(&curve) } else { (0, device_leakage) };
+        let floor = ABOVE_FLOOR * leakage.max(curve.screening.noise_floor);
+        let held = channel_at(curve.bias.vds.max(0.0));
+        let point = |(index, (&x, &ids)): (usize, (&f64, &f64))| {
+            let (channel, vgs) =
+                if is_transfer { (held, x) } else { (channel_at(x.max(0.0)), curve.bias.vgs) };
+            let region = match vgs - channel.vt {
+                _ if ids <= 0.0 || same_bias(channel.vds, 0.0) => Region::Neither,
+                overdrive if overdrive > STRONG_OVERDRIVE_V => Region::Strong,
+                ..0.0 if ids > floor && index >= rises_from => Region::Subthreshold,
+                _ => Region::Neither,
+            };
+            Point { channel, vgs, ids, region }
+        };
+        Self { curve, points: curve.x.iter().zip(curve.y).enumerate().map(point).collect() }
+    }
+
+    pub(super) fn within(&self, region: Region) -> Vec<Point> {
+        gather([self], region)
+    }
+
+    pub fn device(&self) -> u32 {
+        self.curve.subject.device
+    }
+
+    pub(super) fn conducts(&self) -> bool {
+        self.points.iter().any(|point| point.region == Region::Strong)
+    }
+}
+
+pub(super) fn gather<'t, 'a: 't>(
+    traces: impl IntoIterator<Item = &'t Trace<'a>>,
+    of: Region,
+) -> Vec<Point> {
+    let points = traces.into_iter().flat_map(|trace| &trace.points);
+    points.filter(|point| point.region == of).copied().collect()
+}
+
+/// At most `count` points, evenly spread; none if there are too few to fit.
+pub(super) fn thinned(points: &[Point], count: usize) -> Vec<Point> {
+    let count = if points.len() < MIN_POINTS { 0 } else { count.min(points.len()) };
+    (0..count).map(|index| points[(2 * index + 1) * points.len() / (2 * count)]).collect()
+}
+
+/// The highest mobility that these points at low Vds show, in cm²/V·s.
+pub(super) fn mobility(stack: &Stack, points: &[Point]) -> f64 {
+    let apparent = |Point { channel, vgs, ids, .. }: &Point| {
+        let sheet = stack.cox * (vgs - channel.vt) * channel.w_um / channel.l_eff_um;
+        1e4 * ids / (sheet * channel.vds)
+    };
+    points.iter().map(apparent).fold(1.0, f64::max)
+}

@@ -1,0 +1,142 @@
+//! The search over σ and l_μ.
+//!
+//! A cell is judged by χ² = WORTH·ln(RMS²) + ((ΔL − evidence)/se)². The first term is the
+//! likelihood of the thresholds when their scatter is unknown, and the second that of the
+//! currents. So thresholds that are fitted exactly decide, and otherwise the currents do.
+
+use super::design::Design;
+use super::joint::Joint;
+use super::staged::Staged;
+use super::variables::{Frame, Values};
+use crate::extract::model::length::Evidence;
+use crate::extract::model::search::rounded;
+use crate::extract::model::{Axis, Map, Misfit, Runner, Scored, Settings};
+use crate::numeric::fit::Stop;
+
+/// How many independent points the thresholds' errors are worth: they are mostly the model's own,
+/// and much the same at every bias.
+const WORTH: f64 = 3.0;
+/// No threshold is measured better, in volts.
+const LEAST_RMS: f64 = 2e-5;
+/// A die's cells are polished where their χ² from the evidence is within this of the least.
+const POLISHED_CHI_SQUARE: f64 = 9.0;
+/// Centroids of a deep, tilted implant, as parts of the shortest length.
+const DEEP_CENTROIDS: [f64; 6] = [0.33, 0.5, 0.6, 0.7, 0.83, 1.0];
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Polished {
+    pub values: Values,
+    pub stop: Stop,
+    pub rms: f64,
+}
+
+/// One cell's calibration.
+#[derive(Clone, Copy, Debug)]
+pub struct Trial {
+    pub staged: Staged,
+    pub(super) polished: Option<Polished>,
+    /// Of the cell's ΔL against the evidence.
+    chi_square: f64,
+}
+
+impl Trial {
+    /// At the four corners.
+    pub fn rms_polished(&self) -> Option<f64> {
+        self.polished.map(|polished| polished.rms)
+    }
+
+    pub(super) fn rms(&self) -> f64 {
+        self.rms_polished().unwrap_or_else(|| self.staged.rms())
+    }
+}
+
+/// The RMS that would give the cell's χ² by itself.
+impl Scored for Trial {
+    fn score(&self) -> f64 {
+        // Beyond this the factor need only keep its order, and must stay finite.
+        const LARGE: f64 = 100.0;
+        let exponent = self.chi_square / (2.0 * WORTH);
+        let factor = libm::exp(exponent.min(LARGE)) * (exponent / LARGE).max(1.0);
+        self.rms().hypot(LEAST_RMS) * factor
+    }
+}
+
+impl Design {
+    pub(super) fn search(
+        &self,
+        [sigma, l_mu_nm]: [&Axis; 2],
+        evidence: Option<Evidence>,
+        settings: Settings,
+        runner: &impl Runner,
+    ) -> Map<2, Trial> {
+        let sigmas = self.sigmas(sigma, evidence, settings);
+        let chi_square = |sigma: f64| {
+            let Some(Evidence { delta_l_um: known, is_lower_bound, .. }) = evidence else {
+                return 0.0;
+            };
+            let above = (self.stack.delta_l_um(sigma) - known.value) / known.se;
+            if is_lower_bound && above > 0.0 { 0.0 } else { above * above }
+        };
+        let usable = sigmas.iter().filter(|&&at| self.stack.leaves_channel(at, self.lengths_um[0]));
+        let least = usable.map(|&at| chi_square(at)).fold(f64::INFINITY, f64::min);
+        let fit = |cell: [f64; 2]| {
+            let (staged, chi_square) =
+                (self.staged(cell, settings.iterations)?, chi_square(cell[0]) - least);
+            let is_likely = settings.pooled || chi_square <= POLISHED_CHI_SQUARE;
+            let polished = (settings.polish && is_likely).then(|| self.polish(cell, &staged));
+            Some(Trial { staged, polished: polished.flatten(), chi_square })
+        };
+        let mut map = Map::default();
+        map.cover([&sigmas, &l_mu_nm.values], runner, fit);
+        let is_poor = map.best().is_some_and(|(_, best)| best.rms() > 0.5 * settings.rms_limit);
+        if is_poor && settings.polish && l_mu_nm.is_default {
+            let last = l_mu_nm.values.last().copied().unwrap_or(0.0);
+            let mut deep = DEEP_CENTROIDS
+                .map(|part| (100.0 * part * self.lengths_um[0]).round() * 10.0)
+                .to_vec();
+            deep.retain(|&l_mu_nm| l_mu_nm > last);
+            deep.dedup();
+            map.cover([&sigmas, &deep], runner, fit);
+        }
+        map.refine(settings.refine, runner, fit);
+        map
+    }
+
+    pub(super) fn polish(&self, cell: [f64; 2], staged: &Staged) -> Option<Polished> {
+        let frame = Frame::new(self, cell)?;
+        let fit = Joint::new(frame, true).polish(&staged.values);
+        let rms = frame.corners(&fit.at).into_iter().sum::<Misfit>().rms()?;
+        Some(Polished { values: fit.at, stop: fit.stop, rms })
+    }
+
+    /// The default values are halved until half of them leave the shortest device a channel. A
+    /// wafer's also gain the σ of firm evidence, with a neighbour beyond it if it is outside them.
+    fn sigmas(&self, axis: &Axis, evidence: Option<Evidence>, settings: Settings) -> Vec<f64> {
+        /// From the deepest junction under the shortest gate; a large Δ_CD never leaves a channel.
+        const MOST_HALVINGS: usize = 24;
+        let mut values = axis.values.clone();
+        if !axis.is_default || values.len() < 2 {
+            return values;
+        }
+        for _ in 0..MOST_HALVINGS {
+            if !self.stack.leaves_channel(values[(values.len() - 1) / 2], self.lengths_um[0]) {
+                values.iter_mut().for_each(|value| *value /= 2.0);
+            }
+        }
+        let known = evidence.map(|evidence| evidence.delta_l_um);
+        let firm =
+            known.filter(|known| settings.pooled && self.yardstick().is_determined(known.se));
+        if let Some(known) = firm {
+            let step = values[1] - values[0];
+            // On a lattice of a thirtieth of the step, which is finer than the evidence.
+            let own = rounded((30.0 * self.stack.sigma(known.value) / step).round() * step / 30.0);
+            let (first, last) = (values[0], values[values.len() - 1]);
+            let beyond = [(own < first + step, own - step), (own > last - step, own + step)];
+            values.extend(beyond.iter().filter(|(needed, _)| *needed).map(|(_, at)| rounded(*at)));
+            values.push(own);
+            values.sort_by(f64::total_cmp);
+            values.dedup();
+        }
+        values
+    }
+}
