@@ -128,3 +128,19 @@ fn configure<S: Step>(with: Value, wrap: fn(S) -> Work) -> Configured {
     let resolved = serde_json::to_value(&step).map_err(whole)?;
     Ok((wrap(step), resolved))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A doubt on a misspelt column would touch nothing, and leave its row `ok`.
+    #[test]
+    fn every_column_that_a_reason_names_exists() {
+        let tables = registry().iter().flat_map(|entry| &entry.tables);
+        let columns: Vec<&str> = tables.flat_map(TableSpec::value_names).collect();
+        for reason in registry().iter().flat_map(Entry::reasons).chain(Entry::common_reasons()) {
+            let unknown = reason.named_columns().find(|name| !columns.contains(name));
+            assert_eq!(unknown, None, "in `{}`", reason.code());
+        }
+    }
+}

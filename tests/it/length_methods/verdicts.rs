@@ -1,7 +1,7 @@
 //! Which values are doubted, and that noise and luck do not lift a doubt. Curves are closed forms.
 
 use super::{IV_METHODS, IV_STEPS, assert_ratio, run_on, transfer};
-use crate::support::{Point, assert_close};
+use crate::support::{Point, assert_close, normal_draws};
 
 const LENGTHS: [f64; 7] = [0.18, 0.25, 0.35, 0.5, 1.0, 3.0, 10.0];
 /// F/µm², for 5 nm.
@@ -51,14 +51,8 @@ impl Die {
             })
         };
         let mut points = LENGTHS.map(curve).concat();
-        // Knuth's 64-bit congruential generator; twelve uniform draws sum to a normal one.
-        let mut state = self.x as u64;
-        let mut uniform = || {
-            state = state.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
-            (state >> 11) as f64 / (1u64 << 53) as f64 - 0.5
-        };
-        for point in &mut points {
-            point.value *= 1.0 + self.noise * (0..12).map(|_| uniform()).sum::<f64>();
+        for (point, draw) in points.iter_mut().zip(normal_draws(self.x as u64)) {
+            point.value *= 1.0 + self.noise * draw;
         }
         points
     }
@@ -123,6 +117,20 @@ fn noise_does_not_hide_an_rsd_that_falls_with_the_gate() {
         assert_eq!(rows.len(), 24);
         for row in rows {
             assert!(!row.trusts("delta_l_um") && !row.trusts("rsd_ohm_um"), "{method}: {row:?}");
+        }
+    }
+}
+
+#[test]
+fn an_rsd_that_falls_too_little_to_be_doubted_widens_the_error() {
+    let points =
+        Die { rsd_ohm_um: |overdrive| 450.0 / (1.0 + 0.08 * overdrive), ..SOUND }.currents();
+    for threshold in ["lcdo", "max_gm"] {
+        let scratch = run_on(&points, &IV_STEPS.replace("lcdo", threshold));
+        for method in IV_METHODS {
+            let row = scratch.table(method).one(&[]).clone();
+            assert!(row.trusts("delta_l_um") && row.number("delta_l_um") < 0.036, "{row:?}");
+            assert_close(row.number("delta_l_um"), 0.04, 2.0 * row.number("delta_l_um_se"));
         }
     }
 }

@@ -107,3 +107,12 @@ pub fn assert_close(actual: f64, expected: f64, tolerance: f64) {
         "{actual} is not within {tolerance} of {expected}"
     );
 }
+
+/// Standard normal values: each the sum of twelve from Knuth's 64-bit congruential generator.
+pub fn normal_draws(mut seed: u64) -> impl Iterator<Item = f64> {
+    let mut uniform = move || {
+        seed = seed.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
+        (seed >> 11) as f64 / (1u64 << 53) as f64 - 0.5
+    };
+    std::iter::repeat_with(move || (0..12).map(|_| uniform()).sum())
+}

@@ -107,6 +107,7 @@ impl Preparation {
             }
         }
 
+        let smallest_um = taken.first().map_or(f64::NAN, |found| found.value.1.size_um);
         // A few doubted devices are set aside, if enough remain for the checks to mean something.
         let sound = taken.iter().filter(|found| found.doubt.is_none());
         let mut sizes: Vec<f64> = sound.map(|found| found.value.1.size_um).collect();
@@ -123,6 +124,7 @@ impl Preparation {
         let (curves, traces): (Vec<Curve>, Vec<Trace>) = taken.iter().map(|one| one.value).unzip();
         let table = Resistances::measure(&traces, overdrives, self.fewest_sizes)?;
         let mut table = table.without_outliers(self.trend);
+        table.reference_um = smallest_um;
         table.vt_free_of_rsd = matches!(threshold_method, "lcdo" | "y_function");
         let halo = table.halo().filter(|_| self.by == Grouping::Lengths);
         let doubt = Reason::all(table.used.iter().map(|&device| taken[device].doubt).chain([halo]));

@@ -136,6 +136,9 @@ pub struct Part<'a> {
 pub struct Resistances {
     pub overdrives: Vec<f64>,
     pub sizes_um: Vec<f64>,
+    /// The smallest size of any working device, used or not. It sets the default tolerance, which
+    /// must not widen when a device is set aside.
+    pub reference_um: f64,
     pub vds: f64,
     vt: Vec<f64>,
     pub vt_se: Vec<f64>,
@@ -175,6 +178,7 @@ impl Resistances {
         let table = Self {
             overdrives,
             sizes_um,
+            reference_um: traces.first().map_or(f64::NAN, |trace| trace.size_um),
             vds,
             vt,
             vt_se,
@@ -203,8 +207,8 @@ impl Resistances {
         Some(table)
     }
 
-    pub fn with_exact_thresholds(&self) -> Self {
-        Self { vt_se: vec![0.0; self.vt_se.len()], ..self.clone() }
+    pub fn with_threshold_errors_scaled(&self, factor: f64) -> Self {
+        Self { vt_se: self.vt_se.iter().map(|se| factor * se).collect(), ..self.clone() }
     }
 
     /// Sets aside devices that lie off the trend of `measure` against size.

@@ -11,7 +11,7 @@ use super::crossing::Crossing;
 use super::inverse_overdrive;
 use super::resistances::{FEWEST_SIZES, Overdrives, Resistances, Trace};
 use super::stability::{self, DEPENDS_ON_SIZES, LINES_DO_NOT_MEET, Method};
-use super::uncertainty::{tangent_bias, with_mobility_error, with_threshold_error};
+use super::uncertainty::{THRESHOLD_BIAS, tangent_bias, threshold_effect, with_mobility_error};
 use crate::device::{Graded, Outcome, Reason, reasons};
 use crate::numeric::Estimate;
 
@@ -26,6 +26,8 @@ reasons! {
 const MISMATCH: f64 = 0.002;
 /// The rms misfit of a pair, relative to R_m, that may remain beyond the noise.
 const LARGEST_MISFIT: f64 = 0.005;
+/// A device that is nearly as long as the longest says nothing of ΔL, so its pair may fail freely.
+const LEAST_RATIO: f64 = 1.1;
 const MOST_POINTS: usize = 256;
 const MOST_STEPS: usize = 40;
 
@@ -93,21 +95,27 @@ pub fn extract(traces: &[Trace], table: &Resistances, tolerance: Option<f64>) ->
             Resistances::measure(&aligned, Overdrives::Given(&table.overdrives), FEWEST_SIZES);
         let stays = check.as_ref().map_or(Check::Passed, |check| {
             // A shift's error is shared with its ratio, and is in the pair's own.
-            stability::crossing_depends_on_sizes(&check.with_exact_thresholds(), tolerance)
+            stability::depends_on_sizes::<2, Crossing>(
+                &check.with_threshold_errors_scaled(0.0),
+                tolerance,
+            )
         });
-        let allowed = stability::tolerance_um(tolerance, table.smallest_um());
+        let allowed = stability::tolerance_um(tolerance, table.reference_um);
         let shortfall = shortfall(table, [delta_l_um, rsd]);
         let meet = Check::at_most(Estimate::new(shortfall[0], noise), allowed);
         let [taken, longer] = stability::length_checks(table, offset, rsd.value, allowed);
-        let unsound = pairs.iter().map(|(_, pair)| pair.map_or_else(Some, |pair| pair.doubt));
+        let telling =
+            pairs.iter().filter(|(at, _)| LEAST_RATIO * traces[*at].size_um <= long.size_um);
+        let unsound = telling.map(|(_, pair)| pair.map_or_else(Some, |pair| pair.doubt));
         let biased = [0, 1].map(|k| {
             let Estimate { value, se } = both[k].0;
-            Estimate::new(value, se.hypot(shortfall[k].max(0.0)))
+            let effect = |volts| threshold_effect(table, k, value, volts).unwrap_or(0.0);
+            // Shifts should mend half of what Rsd does to the rough thresholds. What they fall short
+            // of that shows about half of the error; `length_methods::verdicts` holds both halves.
+            let half = 0.5 * effect(tangent_bias(table, rsd.value));
+            let bias = half + 2.0 * (half + shortfall[k]).max(0.0);
+            Estimate::new(value, se.hypot(bias).hypot(effect(THRESHOLD_BIAS)))
         });
-        // The shifts take up about half of what Rsd does to a tangent; see `length_methods::processes`.
-        let (no_drift, shift_bias) =
-            ([Estimate::new(0.0, 0.0); 2], 0.5 * tangent_bias(table, rsd.value));
-        let biased = with_threshold_error(table, biased, &no_drift, shift_bias);
         Ok(Graded::ok(with_mobility_error(table, biased, table.halo_v()))
             .doubted(stability::unphysical(table, delta_l_um.value, Some(rsd.value)))
             .checked(&[(stays, DEPENDS_ON_SIZES), taken, longer, (meet, LINES_DO_NOT_MEET)])

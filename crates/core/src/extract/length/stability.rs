@@ -1,7 +1,6 @@
 //! Holds a method's answer to physics, and to what parts of the group give.
 
 use super::check::Check;
-use super::crossing::Crossing;
 use super::resistances::{FEWEST_SIZES, NO_TREND, Part, Resistances};
 use super::uncertainty::{self, MOST_REFITS, saturation_length_um, tangent_bias};
 use crate::device::{Graded, Outcome, Reason, reasons};
@@ -41,6 +40,11 @@ pub trait Method<const N: usize> {
 
 /// An Rsd, or an error in it, of this part of the lowest R_m hardly matters to any device.
 const NEGLIGIBLE_RSD: f64 = 0.02;
+/// A bias that the standard error holds may reach this many tolerances.
+const BIAS_ALLOWANCE: f64 = 1.25;
+/// The part of `vt_se` that is taken to differ between a die's devices. The rest is the method's and
+/// the bench's, and moves every part of a group alike. Tuned by `length_methods::processes`.
+const UNSHARED_THRESHOLD_ERROR: f64 = 0.5;
 
 /// How far ΔL or ΔW may move before it is doubted, unless the user says.
 pub fn tolerance_um(given: Option<f64>, smallest_um: f64) -> f64 {
@@ -58,23 +62,29 @@ pub fn assess<const N: usize, M: Method<N>>(
     let random = uncertainty::random::<N, M>(table, &values, &noise);
     let drift = uncertainty::drift::<N, M>(table);
     let (offset, rsd) = (Estimate::new(values[0], noise[0]), values.get(1).copied());
-    let tangent_v = rsd.filter(|_| !table.vt_free_of_rsd).map(|rsd| tangent_bias(table, rsd));
-    let [drifted, biased] = [0.0, tangent_v.unwrap_or(0.0)]
-        .map(|known_v| uncertainty::with_threshold_error(table, random, &drift, known_v));
+    let tangent_v =
+        rsd.filter(|_| !table.vt_free_of_rsd).map_or(0.0, |rsd| tangent_bias(table, rsd));
+    let [drifted, biased] = [0.0, tangent_v]
+        .map(|volts| uncertainty::with_threshold_error(table, random, &drift, volts));
     let halo_v = rsd.map_or(0.0, |_| table.halo_v());
 
-    let allowed = tolerance_um(tolerance, table.smallest_um());
+    let allowed = tolerance_um(tolerance, table.reference_um);
+    let expected = uncertainty::threshold_effect(table, 0, offset.value, tangent_v).unwrap_or(0.0);
+    let unexplained = uncertainty::unexplained(uncertainty::shown_by(table, drift[0]), expected);
+    let offset_stays =
+        Check::within(drift[0], allowed).max(Check::within(unexplained, BIAS_ALLOWANCE * allowed));
     let rsd_stays = drift.get(1).zip(rsd).map_or(Check::Passed, |(&drift, rsd)| {
         Check::within(drift, (0.2 * rsd).max(2.0 * NEGLIGIBLE_RSD * table.lowest_ohm()))
     });
     let precision =
         |of: [Estimate; N], allowed| imprecise(table, of[0], of.get(1).copied(), allowed);
     let too_random = precision(random, allowed);
-    let too_biased = precision(drifted, 1.5 * allowed)
+    let too_biased = precision(drifted, BIAS_ALLOWANCE * allowed)
         .is_some_and(|doubt| doubt.touches_all() || too_random.is_none());
+    let unshared = table.with_threshold_errors_scaled(UNSHARED_THRESHOLD_ERROR);
     let checks = [
-        (depends_on_sizes::<N, M>(table, offset, tolerance), DEPENDS_ON_SIZES),
-        (Check::within(drift[0], allowed).max(rsd_stays), LINES_DO_NOT_MEET),
+        (depends_on_sizes::<N, M>(&unshared, tolerance), DEPENDS_ON_SIZES),
+        (offset_stays.max(rsd_stays), LINES_DO_NOT_MEET),
     ];
     let length_checks = rsd.map(|rsd| length_checks(table, offset, rsd, allowed));
     Ok(Graded::ok(uncertainty::with_mobility_error(table, biased, halo_v))
@@ -124,32 +134,28 @@ pub fn imprecise(
     }
 }
 
-/// The same as [`depends_on_sizes`], for a method that cannot be solved on a part itself.
-pub fn crossing_depends_on_sizes(table: &Resistances, tolerance: Option<f64>) -> Check {
-    Crossing::solve(table, &table.whole()).map_or(Check::Failed, |both| {
-        let delta_l_um = Estimate::new(both[0], Crossing::noise(table, &table.whole(), &both)[0]);
-        depends_on_sizes::<2, Crossing>(table, delta_l_um, tolerance)
-    })
-}
-
-/// Whether `offset_um`, given with its noise, stays without the smallest size and with only the smaller ones.
-fn depends_on_sizes<const N: usize, M: Method<N>>(
+/// Whether ΔL or ΔW stays without the smallest size, and with only the smaller ones.
+pub fn depends_on_sizes<const N: usize, M: Method<N>>(
     table: &Resistances,
-    offset_um: Estimate,
     tolerance: Option<f64>,
 ) -> Check {
+    let offset_um = |devices: &[usize]| {
+        let part = Part { devices, ..table.whole() };
+        M::solve(table, &part)
+            .map(|found| Estimate::new(found[0], M::noise(table, &part, &found)[0]))
+    };
     let (used, size) = (&table.used[..], |at: usize| table.sizes_um[table.used[at]]);
     let next_sizes: Vec<usize> = (1..used.len()).filter(|&at| size(at) > size(at - 1)).collect();
     if next_sizes.len() + 1 < FEWEST_SIZES {
         return Check::Passed;
     }
+    let whole = offset_um(used);
     let stays = |devices: &[usize]| {
-        let part = Part { devices, ..table.whole() };
-        M::solve(table, &part).map_or(Check::Failed, |solution| {
+        offset_um(devices).zip(whole).map_or(Check::Failed, |(part, whole)| {
             // The part shares the whole's noise, so only the rest can move it.
-            let variance = M::noise(table, &part, &solution)[0].powi(2) - offset_um.se.powi(2);
-            let moved = Estimate::new(solution[0] - offset_um.value, variance.max(0.0).sqrt());
-            Check::within(moved, tolerance_um(tolerance, table.sizes_um[devices[0]]))
+            let noise = (part.se.powi(2) - whole.se.powi(2)).max(0.0).sqrt();
+            let allowed = tolerance_um(tolerance, table.sizes_um[devices[0]]);
+            Check::within(Estimate::new(part.value - whole.value, noise), allowed)
         })
     };
     // Sizes that are few or close together amplify mismatch, and serve only where there are no others.

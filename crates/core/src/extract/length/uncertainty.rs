@@ -71,24 +71,41 @@ pub fn tangent_bias(table: &Resistances, rsd_ohm: f64) -> f64 {
     PEAK_OVERDRIVE * PEAK_OVERDRIVE * theta.clamp(0.0, 2.0)
 }
 
-/// Adds the error from a bias of the thresholds: `known_v`, or more if the [`drift`] shows it.
+/// How far result `k`, whose value is `value`, falls if the smallest device's threshold is `volts` too low.
+pub fn threshold_effect(table: &Resistances, k: usize, value: f64, volts: f64) -> Option<f64> {
+    Some(volts * threshold_pull(table, table.whole().lines) * channel(table, k, value)?)
+}
+
+/// How far a result is too low, if biased thresholds cause its [`drift`].
+pub fn shown_by(table: &Resistances, drift: Estimate) -> Estimate {
+    let [low, high] = halves(table).map(|lines| threshold_pull(table, lines));
+    drift.scaled(threshold_pull(table, table.whole().lines) / (low - high))
+}
+
+/// The part of a bias `seen` in the drift that a tangent's does not explain. That may be as little
+/// as half of what is `expected`, since gm peaks earlier on a device that turns on sharply.
+pub fn unexplained(seen: Estimate, expected: f64) -> Estimate {
+    seen.shifted(-seen.value.max(0.5 * expected).min(expected))
+}
+
+/// Adds the error from a bias of the thresholds: `tangent_v`, or more if the [`drift`] shows it.
 ///
-/// Noise can hide a drift but never makes the error smaller, since `known_v` does not rest on it.
+/// An Rsd that falls with the gate lowers the results too, but makes them drift the other way.
+/// So a drift that is less than `tangent_v` should cause adds to the error.
 pub fn with_threshold_error<const N: usize>(
     table: &Resistances,
     estimates: [Estimate; N],
     drift: &[Estimate; N],
-    known_v: f64,
+    tangent_v: f64,
 ) -> [Estimate; N] {
-    let [low, high] = halves(table).map(|lines| threshold_pull(table, lines));
-    let all = threshold_pull(table, table.whole().lines);
     std::array::from_fn(|k| {
-        let Estimate { value, se } = estimates[k];
-        let seen = drift[k].scaled(all / (low - high));
-        let bias = match channel(table, k, value) {
-            Some(channel) => {
-                let beyond_noise = (seen.value.powi(2) - 4.0 * seen.se.powi(2)).max(0.0).sqrt();
-                beyond_noise.max(known_v.hypot(THRESHOLD_BIAS) * all * channel)
+        let (Estimate { value, se }, seen) = (estimates[k], shown_by(table, drift[k]));
+        let beyond_noise = |bias: f64| (bias * bias - 4.0 * seen.se * seen.se).max(0.0).sqrt();
+        let effect = |volts| threshold_effect(table, k, value, volts);
+        let bias = match effect(tangent_v).zip(effect(THRESHOLD_BIAS)) {
+            Some((known, least)) => {
+                let missing = beyond_noise(unexplained(seen, known).value.min(0.0));
+                beyond_noise(seen.value).max(known + missing).max(known.hypot(least))
             }
             // μ0 and θ0 also feel a bias that all thresholds share, which only the drift can size.
             None => seen.value.hypot(seen.se).max(0.0),
@@ -133,7 +150,7 @@ fn halves(table: &Resistances) -> [Range<usize>; 2] {
 /// The upper half of the overdrives' answer less the lower half's. Its error is the currents'
 /// alone, since the thresholds' errors are what it measures.
 pub fn drift<const N: usize, M: Method<N>>(table: &Resistances) -> [Estimate; N] {
-    let table = &table.with_exact_thresholds();
+    let table = &table.with_threshold_errors_scaled(0.0);
     let half = |lines| {
         let part = Part { lines, ..table.whole() };
         M::solve(table, &part).map(|solution| (solution, M::noise(table, &part, &solution)))

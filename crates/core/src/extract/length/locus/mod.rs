@@ -156,8 +156,10 @@ fn grade(
     let crossings = (0..lines.len() - 1).filter_map(crossing).collect();
 
     // The fit answers for the thresholds, by correcting them or in its bands.
-    let stays =
-        stability::crossing_depends_on_sizes(&table.with_exact_thresholds(), settings.tolerance_um);
+    let stays = stability::depends_on_sizes::<2, Crossing>(
+        &table.with_threshold_errors_scaled(0.0),
+        settings.tolerance_um,
+    );
     let fits = match misfit {
         _ if misfit > LARGEST_MISFIT && inflation > 2.0 => Check::Failed,
         _ if misfit > LARGEST_NOISY_MISFIT => Check::Unsettled,
@@ -174,7 +176,7 @@ fn grade(
 }
 
 fn doubt_of_curve(table: &Resistances, curve: &[Point], settings: &Settings) -> Option<Reason> {
-    let allowed = stability::tolerance_um(settings.tolerance_um, table.smallest_um());
+    let allowed = stability::tolerance_um(settings.tolerance_um, table.reference_um);
     // Rsd is below R_m wherever some channel is left, so only its sign can be wrong.
     let unphysical = |point: &Point| {
         stability::unphysical(table, point.delta_l_um.value, Some(point.rsd_ohm_um.value.min(0.0)))
