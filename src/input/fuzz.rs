@@ -77,7 +77,7 @@ const TEXTS: [(&str, usize); 13] = [
 ];
 
 fn samples() -> Vec<(Vec<u8>, usize)> {
-    let mut binary = RAW[..RAW.find("Values:").unwrap()].as_bytes().to_vec();
+    let mut binary = RAW.as_bytes()[..RAW.find("Values:").unwrap()].to_vec();
     binary.extend(b"Binary:\n");
     binary.extend([0.0, 0.05, -1e-12, 1.0, 0.05, -1e-5f64].map(f64::to_le_bytes).concat());
     let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::none());

@@ -10,9 +10,12 @@ pub struct Findings {
     pub notes: Notes,
     /// What is wrong in each file, by its path below the input.
     problems: BTreeSet<(Arc<str>, String)>,
-    /// By file and cause: how many points were left out, and the first of their devices by name.
-    left_out: BTreeMap<(Arc<str>, String), (usize, Option<Arc<str>>)>,
+    /// By file and cause.
+    left_out: BTreeMap<(Arc<str>, String), LeftOut>,
 }
+
+/// How many points, and the first of their devices by name.
+type LeftOut = (usize, Option<Arc<str>>);
 
 impl Findings {
     pub fn problem(&mut self, file: &Arc<str>, problem: String) {

@@ -113,7 +113,7 @@ const FIELDS: [(Field, &str, Kind, &str, &str); LABELS + SERIES + 1] = [
         "tested_at",
         Kind::Float,
         "",
-        "When the point or its curve was measured. Optional.",
+        "When the point or its curve was measured: a timestamp, a date as text, or a count since 1970. Optional.",
     ),
     (Field::Source, "vs", Kind::Float, "V", "Source voltage."),
 ];
