@@ -78,7 +78,7 @@ pub fn benchmarks(c: &mut Criterion) {
     c.bench_function("curve/figures", |b| {
         b.iter(|| {
             work.begin();
-            figures(&curves, None, DEFAULT_CURRENT, work)
+            figures(&curves, None, DEFAULT_CURRENT, &Default::default(), work)
         })
     });
 }

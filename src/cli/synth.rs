@@ -16,7 +16,7 @@ pub struct Args {
     #[arg(long)]
     replace: bool,
     #[command(flatten)]
-    recipe: Recipe,
+    recipe: Box<Recipe>,
 }
 
 impl From<SynthError> for Failure {

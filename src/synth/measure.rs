@@ -16,6 +16,7 @@ use rayon::prelude::*;
 
 use super::plan::{self, Structure};
 use super::population::{Die, Lot, family_name, normal, wafer_name};
+use super::troubles::Probed;
 use crate::device::{Bias, Sweep};
 
 /// The noise floors, in amperes and farads.
@@ -68,24 +69,35 @@ fn sweep_device<'a>(
 ) -> impl Iterator<Item = Measured<'a>> + use<'a> {
     let (device, mut random) = lot.device(die, structure);
     let noise = lot.recipe.noise;
+    let mut probed =
+        lot.recipe.troubles.any().then(|| Probed::new(lot, die, &structure.name, &device));
     structure.sweeps.iter().map(move |&(sweep, ref biases)| {
         let first = biases.first().copied().unwrap_or_default();
         let held = device.at(first.vds, first.vbs);
-        let signed = |ids| (die.polarity.mirror(ids), CURRENT_FLOOR);
-        let mut read = |bias: Bias| {
+        let points = biases.iter().map(|bias| match sweep {
+            Sweep::IdVd => (device.at(bias.vds, bias.vbs), bias.vds, bias.vgs),
+            _ => (held, bias.vds, bias.vgs),
+        });
+        let mut readings: Vec<f64> = match (sweep, &mut probed) {
+            (Sweep::Cgc, _) => points.map(|(held, _, vgs)| held.capacitance(vgs)).collect(),
+            (_, Some(probed)) => probed.currents(sweep, points),
+            (_, None) => points.map(|(held, _, vgs)| held.current(vgs)).collect(),
+        };
+        for reading in &mut readings {
             let (value, floor) = match sweep {
-                Sweep::IdVg => signed(held.current(bias.vgs)),
-                Sweep::IdVd => signed(device.at(bias.vds, bias.vbs).current(bias.vgs)),
-                Sweep::Cgc => (held.capacitance(bias.vgs), CAPACITANCE_FLOOR),
+                Sweep::Cgc => (*reading, CAPACITANCE_FLOOR),
+                _ => (die.polarity.mirror(*reading), CURRENT_FLOOR),
             };
-            match noise > 0.0 {
+            *reading = match noise > 0.0 {
                 true => {
                     value + ((noise * value).powi(2) + floor * floor).sqrt() * normal(&mut random)
                 }
                 false => value,
-            }
-        };
-        let readings = biases.iter().copied().map(&mut read).collect();
+            };
+        }
+        if let Some(probed) = &probed {
+            probed.stick(sweep, &mut readings);
+        }
         Measured { die, structure, sweep, biases, readings }
     })
 }

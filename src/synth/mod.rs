@@ -5,6 +5,7 @@ mod plan;
 mod population;
 mod recipe;
 mod transistor;
+mod troubles;
 mod truth;
 
 use std::fs;

@@ -90,7 +90,7 @@ impl Lot {
         }
     }
 
-    fn stream(&self, wafer: u32, name: std::fmt::Arguments) -> Pcg64Mcg {
+    pub fn stream(&self, wafer: u32, name: std::fmt::Arguments) -> Pcg64Mcg {
         let hash = blake3::hash(format!("{} {wafer} {name}", self.recipe.seed).as_bytes());
         Pcg64Mcg::from_seed(std::array::from_fn(|index| hash.as_bytes()[index]))
     }
@@ -142,6 +142,7 @@ impl Lot {
         let mut parameters = die.parameters;
         parameters.vt_shift += 1e-3 * self.recipe.a_vt * spread * normal(&mut random);
         parameters.mu0 *= (1e-2 * self.recipe.a_beta * spread * normal(&mut random)).exp();
+        parameters.mu0 *= self.recipe.troubles.mobility_factor(structure.l_um);
         let fault = [Fault::Open, Fault::Short, Fault::AlwaysOn][random.random_range(0..3)];
         let fault = (random.random::<f64>() < self.recipe.dead).then_some(fault);
         (Transistor { parameters, w_um: structure.w_um, l_um: structure.l_um, fault }, random)

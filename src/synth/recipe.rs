@@ -5,6 +5,8 @@ use std::str::FromStr;
 
 use clap::ValueEnum;
 
+use super::troubles::Troubles;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Model {
     /// Series resistance, mobility degradation and short-channel effects.
@@ -141,6 +143,9 @@ pub struct Recipe {
     /// The fraction of devices that are open, shorted or never turn off.
     #[arg(long, value_name = "X", default_value_t = 0.003, help_heading = VARIATION)]
     pub dead: f64,
+
+    #[command(flatten)]
+    pub troubles: Troubles,
 }
 
 impl Default for Recipe {
@@ -182,6 +187,9 @@ impl Recipe {
         within("a-vt", &[self.a_vt], 0.0..=30.0);
         within("a-beta", &[self.a_beta], 0.0..=3.0);
         within("dead", &[self.dead], 0.0..=1.0);
+        for (flag, value, [least, most]) in self.troubles.flags() {
+            within(flag, value.as_slice(), least..=most);
+        }
         for (flag, term, most, least) in
             [("rsd-gate", self.rsd_gate, 1e5, 0.0), ("delta-l-gate", self.delta_l_gate, 10.0, 0.01)]
         {

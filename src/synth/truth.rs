@@ -9,13 +9,15 @@ use super::plan::LOW_VDS;
 use super::population::{Die, Lot, family_name, wafer_name};
 use super::recipe::Model;
 use super::transistor::{Fault, Parameters, Transistor};
+use super::troubles::Probed;
 use super::{TOX_NM, VDD, XJ_NM};
 use crate::device::Polarity;
 
 const DIE_FILE: &str = "truth.csv";
 const DEVICE_FILE: &str = "truth-devices.csv";
 pub const LOT_FILE: &str = "truth-lot.csv";
-pub const FILES: [&str; 3] = [DIE_FILE, DEVICE_FILE, LOT_FILE];
+const TROUBLE_FILE: &str = "truth-troubles.csv";
+pub const FILES: [&str; 4] = [DIE_FILE, DEVICE_FILE, LOT_FILE, TROUBLE_FILE];
 
 #[derive(Serialize)]
 struct Key<'a> {
@@ -24,6 +26,11 @@ struct Key<'a> {
     die_x: i32,
     die_y: i32,
     family: &'a str,
+}
+
+#[derive(Serialize)]
+struct Named<'a> {
+    device: &'a str,
 }
 
 // Single precision keeps the files short.
@@ -139,6 +146,7 @@ fn lot_truth(lot: &Lot) -> Vec<(&'static str, f64)> {
 pub fn write(lot: &Lot, folder: &Path) -> io::Result<()> {
     let create = |name| csv::Writer::from_path(folder.join(name));
     let (mut dies, mut devices) = (create(DIE_FILE)?, create(DEVICE_FILE)?);
+    let mut troubles = lot.recipe.troubles.any().then(|| create(TROUBLE_FILE)).transpose()?;
     for wafer in 1..=lot.recipe.wafers {
         let name = wafer_name(wafer);
         for die in lot.sites.iter().flat_map(|&site| lot.dies(wafer, site)) {
@@ -148,6 +156,10 @@ pub fn write(lot: &Lot, folder: &Path) -> io::Result<()> {
             for structure in &lot.structures {
                 let (device, _) = lot.device(&die, structure);
                 devices.serialize((&key, device_truth(&die, &structure.name, &device)))?;
+                if let Some(troubles) = &mut troubles {
+                    let planted = Probed::new(lot, &die, &structure.name, &device).planted;
+                    troubles.serialize((&key, Named { device: &structure.name }, planted))?;
+                }
             }
         }
     }
@@ -155,5 +167,5 @@ pub fn write(lot: &Lot, folder: &Path) -> io::Result<()> {
     let (names, values): (Vec<&str>, Vec<f64>) = lot_truth(lot).into_iter().unzip();
     whole.write_record(names)?;
     whole.serialize(values)?;
-    [dies, devices, whole].iter_mut().try_for_each(csv::Writer::flush)
+    [dies, devices, whole].iter_mut().chain(&mut troubles).try_for_each(csv::Writer::flush)
 }

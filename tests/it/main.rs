@@ -10,3 +10,4 @@ mod length_methods;
 mod lot_analytics;
 mod running;
 mod support;
+mod verdicts;

@@ -8,7 +8,7 @@ use super::rows::ThresholdRow;
 use crate::device::{Curve, Outcome, Process, Reason};
 use crate::extract::curve::constant_current::{self, DEFAULT_CURRENT, constant_current};
 use crate::extract::curve::regime::Regime;
-use crate::extract::curve::{Workspace, trace};
+use crate::extract::curve::{Workspace, bounds, trace};
 
 /// Threshold where the drain current last rises through `current`·W/L. Takes curves at any drain bias.
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -29,7 +29,7 @@ impl CurveStep for ConstantCurrent {
     const USES: &'static str = "constant_current";
     const REGIME: Option<Regime> = None;
     const OWN_REASONS: &'static [&'static [Reason]] =
-        &[constant_current::REASONS, &[trace::COARSE_STEPS, trace::IMPRECISE]];
+        &[constant_current::REASONS, bounds::REASONS, &[trace::COARSE_STEPS, trace::IMPRECISE]];
     type Row = ThresholdRow;
 
     fn extract(&self, curve: &Curve, _: &Process, _: &mut Workspace) -> Outcome<Self::Row> {

@@ -8,7 +8,9 @@ use crate::device::{Curve, Outcome, Process, Reason};
 use crate::extract::curve::conventions::{mobility, threshold};
 use crate::extract::curve::lcdo::{Window, lcdo};
 use crate::extract::curve::regime::{self, Regime};
-use crate::extract::curve::{Workspace, degradation, tangent, trace, y_function::y_function};
+use crate::extract::curve::{
+    Workspace, bounds, degradation, tangent, trace, y_function::y_function,
+};
 use crate::numeric::Estimate;
 use crate::tables::{row, signed, unit};
 
@@ -67,7 +69,7 @@ macro_rules! degradation_step {
             const USES: &'static str = stringify!($method);
             const REGIME: Option<Regime> = Some(Regime::Linear);
             const OWN_REASONS: &'static [&'static [Reason]] =
-                &[regime::REASONS, trace::REASONS, tangent::REASONS, degradation::REASONS];
+                &[regime::REASONS, bounds::REASONS, trace::REASONS, tangent::REASONS, degradation::REASONS];
             type Row = DegradationRow;
 
             fn extract(

@@ -7,7 +7,7 @@ use super::AnyCurveStep;
 use crate::device::{Curve, Process, Reason, Sweep};
 use crate::extract::curve::constant_current::{self, DEFAULT_CURRENT};
 use crate::extract::curve::figures::{self, figures};
-use crate::extract::curve::{Workspace, gm_over_id, trace};
+use crate::extract::curve::{Workspace, bounds, gm_over_id, trace};
 use crate::numeric::Estimate;
 use crate::steps::{Select, Step};
 use crate::tables::{Rows, Scope, TableSpec, row, signed, unit, unitless};
@@ -35,11 +35,13 @@ row! {
     struct FiguresRow {
         /// Drain current at Vgs = Vds = `vdd`.
         ion: Option<Estimate> = signed("A"),
-        /// Drain current at Vgs = 0 and Vds = `vdd`. Null where it is lost in the noise floor.
+        /// Drain current at Vgs = 0 and Vds = `vdd`. Where it is lost in the meter's floor, this is
+        /// the bare reading, and is doubted.
         ioff: Option<Estimate> = signed("A"),
-        /// The smallest subthreshold swing, at the lowest drain bias.
+        /// The smallest subthreshold swing of the channel, without leakage, at the lowest drain bias.
         swing_mv_dec: Option<Estimate> = unit("mV/dec"),
-        /// How far the constant-current threshold falls, from the lowest drain bias to `vdd`.
+        /// How far the constant-current threshold falls, from the lowest drain bias to `vdd`, as
+        /// foundries define it. Where the lowest is under the customary 50 mV, it is `dibl_intrinsic_mv_v`.
         dibl_mv_v: Option<Estimate> = unit("mV/V"),
         /// γ: the slope of the threshold against √(2φF − Vbs), with 2φF = 0.85 V.
         body_factor: Option<Estimate> = unit("V^0.5"),
@@ -47,8 +49,12 @@ row! {
         gd: Option<Estimate> = unit("S"),
         /// The supply voltage used.
         vdd: Option<f64> = signed("V"),
-        /// The reason for which a figure was attempted and left null.
+        /// The reason for which a figure was attempted and left null, or is only a bound.
         withheld: Option<&'static str> = unitless(),
+        /// What the off-current lies under, where `ioff` is lost in the meter's noise or offset; else null.
+        ioff_bound: Option<f64> = signed("A"),
+        /// DIBL in weak inversion, without the shift that a drain bias of a few kT/q causes.
+        dibl_intrinsic_mv_v: Option<Estimate> = unit("mV/V"),
     }
 }
 
@@ -64,6 +70,8 @@ impl From<figures::Figures> for FiguresRow {
             gd: found.gd,
             vdd: found.vdd,
             withheld: found.withheld.map(Reason::code),
+            ioff_bound: found.ioff_bound,
+            dibl_intrinsic_mv_v: milli(found.intrinsic_dibl),
         }
     }
 }
@@ -73,7 +81,13 @@ impl Step for Figures {
     const REASONS: &'static [&'static [Reason]] = &[
         figures::REASONS,
         constant_current::REASONS,
-        &[gm_over_id::NO_PLATEAU, trace::COARSE_STEPS, trace::IMPRECISE],
+        bounds::REASONS,
+        &[
+            gm_over_id::NO_PLATEAU,
+            gm_over_id::SLOPE_BELOW_THERMAL,
+            trace::COARSE_STEPS,
+            trace::IMPRECISE,
+        ],
     ];
 
     fn tables() -> Vec<TableSpec> {
@@ -95,11 +109,11 @@ impl AnyCurveStep for Figures {
         &self,
         curves: &[Curve],
         at: usize,
-        _: &Process,
+        process: &Process,
         work: &mut Workspace,
         rows: &mut Rows,
     ) {
-        let outcome = figures(curves, self.vdd, self.current, work);
+        let outcome = figures(curves, self.vdd, self.current, process, work);
         rows.push(curves[at].subject, outcome.map(|found| found.map(FiguresRow::from)));
     }
 }

@@ -7,7 +7,7 @@ use super::CurveStep;
 use crate::device::{Curve, Outcome, Process, Reason};
 use crate::extract::curve::gm_over_id::{self, ChargeThreshold, Shift};
 use crate::extract::curve::regime::{self, Regime};
-use crate::extract::curve::{Workspace, trace};
+use crate::extract::curve::{Workspace, bounds, trace};
 use crate::numeric::Estimate;
 use crate::steps::OptionError;
 use crate::tables::{row, signed, unit};
@@ -66,7 +66,7 @@ impl CurveStep for GmOverId {
     const USES: &'static str = "gm_over_id";
     const REGIME: Option<Regime> = Some(Regime::Linear);
     const OWN_REASONS: &'static [&'static [Reason]] =
-        &[regime::REASONS, trace::REASONS, gm_over_id::REASONS];
+        &[regime::REASONS, bounds::REASONS, trace::REASONS, gm_over_id::REASONS];
     type Row = ChargeRow;
 
     fn extract(&self, curve: &Curve, _: &Process, work: &mut Workspace) -> Outcome<Self::Row> {
@@ -93,7 +93,7 @@ impl CurveStep for GmOverIdPeak {
     const USES: &'static str = "gm_over_id_peak";
     const REGIME: Option<Regime> = Some(Regime::Linear);
     const OWN_REASONS: &'static [&'static [Reason]] =
-        &[regime::REASONS, trace::REASONS, gm_over_id::REASONS];
+        &[regime::REASONS, bounds::REASONS, trace::REASONS, gm_over_id::REASONS];
     type Row = ChargeRow;
 
     fn extract(&self, curve: &Curve, _: &Process, work: &mut Workspace) -> Outcome<Self::Row> {

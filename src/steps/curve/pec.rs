@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::device::{Curve, Member, Outcome, Reason, Status, Sweep, same_bias};
 use crate::extract::curve::pec::{self, METHODS, Thresholds, pec};
 use crate::extract::curve::regime::{self, LEAST_VDS, vbs_nearest_zero};
-use crate::extract::curve::{Workspace, gm_over_id, trace};
+use crate::extract::curve::{Workspace, bounds, gm_over_id, trace};
 use crate::numeric::Estimate;
 use crate::steps::{Context, Step, WaferStep};
 use crate::tables::{Rows, Scope, TableSpec, row, signed, unit, unitless};
@@ -61,8 +61,12 @@ row! {
 
 impl Step for Pec {
     const NAME: &'static str = "pec";
-    const REASONS: &'static [&'static [Reason]] =
-        &[pec::REASONS, gm_over_id::REASONS, trace::REASONS, &[regime::NOT_LINEAR]];
+    const REASONS: &'static [&'static [Reason]] = &[
+        pec::REASONS,
+        gm_over_id::REASONS,
+        trace::REASONS,
+        &[regime::NOT_LINEAR, bounds::SERIES_RESISTANCE],
+    ];
 
     fn tables() -> Vec<TableSpec> {
         let points = TableSpec::further::<PointRow>(

@@ -8,7 +8,7 @@ use super::rows::ThresholdRow;
 use crate::device::{Curve, Outcome, Process, Reason};
 use crate::extract::curve::conventions::{field_effect_mobility, threshold};
 use crate::extract::curve::regime::{self, Regime};
-use crate::extract::curve::{Workspace, tangent, trace};
+use crate::extract::curve::{Workspace, bounds, tangent, trace};
 use crate::numeric::Estimate;
 use crate::tables::{row, signed, unit};
 
@@ -41,7 +41,7 @@ impl CurveStep for MaxGm {
     const USES: &'static str = "max_gm";
     const REGIME: Option<Regime> = Some(Regime::Linear);
     const OWN_REASONS: &'static [&'static [Reason]] =
-        &[regime::REASONS, trace::REASONS, tangent::REASONS];
+        &[regime::REASONS, bounds::REASONS, trace::REASONS, tangent::REASONS];
     type Row = MaxGmRow;
 
     fn extract(
@@ -67,7 +67,7 @@ impl CurveStep for SqrtId {
     const USES: &'static str = "sqrt_id";
     const REGIME: Option<Regime> = Some(Regime::Saturated);
     const OWN_REASONS: &'static [&'static [Reason]] =
-        &[regime::REASONS, trace::REASONS, tangent::REASONS];
+        &[regime::REASONS, bounds::REASONS, trace::REASONS, tangent::REASONS];
     type Row = ThresholdRow;
 
     fn extract(&self, curve: &Curve, _: &Process, work: &mut Workspace) -> Outcome<Self::Row> {
@@ -84,7 +84,7 @@ impl CurveStep for GmSlope {
     const USES: &'static str = "gm_slope";
     const REGIME: Option<Regime> = Some(Regime::Linear);
     const OWN_REASONS: &'static [&'static [Reason]] =
-        &[regime::REASONS, trace::REASONS, tangent::REASONS];
+        &[regime::REASONS, bounds::REASONS, trace::REASONS, tangent::REASONS];
     type Row = ThresholdRow;
 
     fn extract(&self, curve: &Curve, _: &Process, work: &mut Workspace) -> Outcome<Self::Row> {
@@ -101,7 +101,7 @@ impl CurveStep for SecondDerivative {
     const USES: &'static str = "second_derivative";
     const REGIME: Option<Regime> = Some(Regime::Linear);
     const OWN_REASONS: &'static [&'static [Reason]] =
-        &[regime::REASONS, trace::REASONS, tangent::REASONS];
+        &[regime::REASONS, bounds::REASONS, trace::REASONS, tangent::REASONS];
     type Row = ThresholdRow;
 
     fn extract(&self, curve: &Curve, _: &Process, work: &mut Workspace) -> Outcome<Self::Row> {

@@ -85,7 +85,7 @@ impl<S: CurveStep> AnyCurveStep for S {
         rows: &mut Rows,
     ) {
         let curve = &curves[at];
-        rows.push(curve.subject, judged(curve, || self.extract(curve, process, work)));
+        rows.push(curve.subject, judged(curve, process, || self.extract(curve, process, work)));
     }
 }
 

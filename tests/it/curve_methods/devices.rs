@@ -67,9 +67,10 @@ fn figures_match_the_device_they_were_measured_on() {
     assert_close(row(&scratch, "lower", "n").number("ion") / ids(1.2, 1.2, 0.0), 1.0, 1e-5);
     let buried = row(&scratch, "figures", "buried");
     assert_eq!(
-        (buried.grade(), buried.maybe("ioff"), buried.text("withheld")),
-        (OK, None, "ioff_in_noise")
+        (buried.grade(), buried.text("doubted"), buried.text("withheld")),
+        (("suspect", "below_floor"), "ioff", "ioff_in_noise")
     );
+    assert!((ids(0.0, 1.8, 0.0)..8e-9).contains(&buried.number("ioff_bound")));
     // Without a curve at `vdd`, DIBL comes from the highest, whose screening then counts.
     assert_eq!(row(&scratch, "unmeasured", "leaks_at_the_top").grade(), ("suspect", "leaking"));
     let unmeasured = row(&scratch, "unmeasured", "n");

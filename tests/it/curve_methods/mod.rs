@@ -1,6 +1,6 @@
 //! The per-curve and per-device methods, and the screening.
 
-mod bench;
+pub mod bench;
 mod closed_forms;
 mod devices;
 mod examples;

@@ -34,7 +34,9 @@ fn check(name: &str, clean: &[Point], methods: &[&str]) {
             let valued = |row: &&Record| row.text("device") != "clean" && row.maybe("vt").is_some();
             let rows: Vec<_> = table.rows.iter().filter(valued).collect();
             let moved = rms(rows.iter().map(|row| row.number("vt") - truth));
-            let ok = rows.iter().filter(|row| row.text("status") == "ok").count();
+            // On a short sweep, 1 % of noise leaves the mobility law untested, and the row says so.
+            let excused = if relative > 5e-3 { "theta_unchecked" } else { "" };
+            let ok = rows.iter().filter(|row| ["", excused].contains(&row.text("reason"))).count();
             let case = format!("{name}, {method}, noise {relative}");
             println!(
                 "{case}: {:.1} mV, se ratio {:.2}, {} values, {ok} ok",

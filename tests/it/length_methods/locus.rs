@@ -18,8 +18,9 @@ fn run(steps: &str, law: impl Fn(f64) -> [f64; 3]) -> Scratch {
             rsd + (l_um - delta_l_um) / (GAIN_PER_MOBILITY * drive)
         })
     };
-    let pipeline =
-        format!("families: {{default: {{tox_nm: 15}}}}\nsteps:\n  vt: {{uses: max_gm}}\n{steps}");
+    let pipeline = format!(
+        "families: {{default: {{tox_nm: 15, max_mobility: 6000}}}}\nsteps:\n  vt: {{uses: max_gm}}\n{steps}"
+    );
     run_on(&[2.0, 3.0, 4.0, 5.0].map(device).concat(), &pipeline)
 }
 

@@ -20,8 +20,10 @@ fn the_demo_runs_every_step_and_any_thread_count_agrees() {
         // The lot is not made by the compact model, whose grids are rightly flat on it.
         let usual =
             if step["uses"].as_str().unwrap().ends_with("_model") { "suspect" } else { "ok" };
+        // Most of its off-currents lie under the floor, which touches no other figure.
+        let bounded = step["rows"]["reasons"]["below_floor"].as_u64().unwrap_or(0);
         assert!(
-            2 * count(usual) > count("ok") + count("suspect") + count("failed"),
+            2 * (count(usual) + bounded) > count("ok") + count("suspect") + count("failed"),
             "{}: {}",
             step["id"],
             step["rows"]

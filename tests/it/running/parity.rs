@@ -227,10 +227,12 @@ fn figures_are_the_pipelines() {
                 ("dibl_mv_v", found.dibl_mv_v),
                 ("body_factor", found.body_factor),
                 ("gd", found.gd),
+                ("dibl_intrinsic_mv_v", found.dibl_intrinsic_mv_v),
             ];
             Cells::new(&found.verdict, &estimates)
                 .with("vdd", found.vdd)
                 .with("withheld", found.withheld)
+                .with("ioff_bound", found.ioff_bound)
                 .assert_are(table.one(&[("wafer", &sweeps[0].points[0].wafer)]), step, &[]);
         }
     }

@@ -8,8 +8,18 @@ use crate::extract::curve::constant_current::DEFAULT_CURRENT;
 use crate::extract::curve::screen::TOO_FEW_POINTS;
 use crate::extract::curve::{Workspace, figures as method};
 
-const VALUES: &[&str] =
-    &["ion", "ioff", "swing_mv_dec", "dibl_mv_v", "body_factor", "gd", "vdd", "withheld"];
+const VALUES: &[&str] = &[
+    "ion",
+    "ioff",
+    "swing_mv_dec",
+    "dibl_mv_v",
+    "body_factor",
+    "gd",
+    "vdd",
+    "withheld",
+    "ioff_bound",
+    "dibl_intrinsic_mv_v",
+];
 
 /// The options of [`figures`]. They are positive for a PMOS too.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -52,6 +62,10 @@ pub struct Figures {
     pub vdd: Option<f64>,
     /// The reason for which a figure was attempted and left out.
     pub withheld: Option<&'static str>,
+    /// What the off-current lies under, where `ioff` is lost in the meter's noise or offset.
+    pub ioff_bound: Option<f64>,
+    /// DIBL in weak inversion, without the shift that a drain bias of a few kT/q causes.
+    pub dibl_intrinsic_mv_v: Option<Estimate>,
     /// How far these can be trusted.
     pub verdict: Verdict,
 }
@@ -87,7 +101,13 @@ pub fn figures(curves: &[Curve], options: FiguresOptions) -> Result<Figures, Inv
     let current = options.current.unwrap_or(DEFAULT_CURRENT);
     let outcome = match curves.is_empty() {
         true => Err(TOO_FEW_POINTS),
-        false => method::figures(&curves, options.vdd, current, &mut Workspace::default()),
+        false => method::figures(
+            &curves,
+            options.vdd,
+            current,
+            &measured.process,
+            &mut Workspace::default(),
+        ),
     };
     let polarity = curves.first().map_or(Polarity::N, |curve| curve.key.polarity);
     let found = outcome.map(|graded| graded.value).unwrap_or_default();
@@ -100,6 +120,8 @@ pub fn figures(curves: &[Curve], options: FiguresOptions) -> Result<Figures, Inv
         gd: found.gd.and_then(Estimate::of),
         vdd: found.vdd.and_then(|vdd| finite(polarity.mirror(vdd))),
         withheld: found.withheld.map(Reason::code),
+        ioff_bound: found.ioff_bound.and_then(|bound| finite(polarity.mirror(bound))),
+        dibl_intrinsic_mv_v: found.intrinsic_dibl.and_then(|dibl| Estimate::of(dibl.scaled(1e3))),
         verdict: Verdict::of(&outcome, VALUES, measured.notes),
     })
 }

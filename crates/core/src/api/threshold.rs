@@ -210,7 +210,8 @@ impl ThresholdOptions {
     }
 
     fn extract(&self, curve: &device::Curve, process: &Process) -> Outcome<Threshold> {
-        let found = judged(curve, || self.apply(curve, process, &mut Workspace::default()))?;
+        let found =
+            judged(curve, process, || self.apply(curve, process, &mut Workspace::default()))?;
         if found.value.vt.is_some() { Ok(found) } else { Err(NOT_FINITE) }
     }
 

@@ -24,6 +24,6 @@ pub use process::{
 };
 pub use reading::Reading;
 pub use reason::{Ground, Reason};
-pub use screening::Screening;
+pub use screening::{Ranges, Screening, Stray};
 pub use status::{Graded, Outcome, Status};
 pub use wafer::{Device, Subject, Wafer};

@@ -36,6 +36,10 @@ pub struct Process {
     /// Δ_CD: the drawn gate length less the etched one. The compact model takes 0 without it.
     #[schemars(range(min = -10_000.0, max = 10_000.0))]
     pub delta_cd_nm: Option<f64>,
+    /// The largest believable mobility, in cm²/V·s. By default it is 1.5 times that of bulk silicon
+    /// at the device's temperature. Raise it for a faster material.
+    #[schemars(range(min = 1e-6, max = 1e9))]
+    pub max_mobility: Option<f64>,
 }
 
 impl Process {
@@ -66,6 +70,7 @@ impl Families {
             tox_nm: own.tox_nm.or(default.tox_nm),
             xj_nm: own.xj_nm.or(default.xj_nm),
             delta_cd_nm: own.delta_cd_nm.or(default.delta_cd_nm),
+            max_mobility: own.max_mobility.or(default.max_mobility),
         }
     }
 }

@@ -22,6 +22,11 @@ impl Estimate {
         Self::new(self.value * factor, self.se * factor.abs())
     }
 
+    /// With a further, independent error.
+    pub fn widened(self, error: f64) -> Self {
+        Self::new(self.value, (self.se * self.se + error * error).sqrt())
+    }
+
     pub fn shifted(self, offset: f64) -> Self {
         Self::new(self.value + offset, self.se)
     }

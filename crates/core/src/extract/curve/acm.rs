@@ -25,6 +25,20 @@ pub fn weak_charge(drain: f64) -> f64 {
     2.0 - 1.0 / (1.0 + 0.1 * drain * drain)
 }
 
+/// How many times larger the current would be in saturation, where gm/Id is this `fraction` of its plateau.
+pub fn saturation_gain(fraction: f64, drain: f64) -> f64 {
+    // With s = qs + qd and d = qs − qd, the two potentials differ by d + 2·artanh(d/s).
+    let sum = (2.0 / fraction - 2.0).max(1e-6);
+    let mut difference = 0.0;
+    for _ in 0..6 {
+        let tanh = libm::tanh(0.5 * (drain - difference));
+        difference -= (difference - sum * tanh) / (1.0 + 0.5 * sum * (1.0 - tanh * tanh));
+        difference = difference.min(drain);
+    }
+    let source = 0.5 * (sum + difference);
+    source * (source + 2.0) / (difference * (sum + 2.0))
+}
+
 /// How far the drain bias moves the peak of −d(gm/Id)/dVg, in units of n·φt. Keeps its last answer.
 #[derive(Default)]
 pub struct PeakShift {
@@ -95,6 +109,18 @@ mod tests {
             assert!((fraction(0.5, drain) - at_half).abs() < 1e-5);
             assert!((1e3 * n * phi_t * PeakShift::default().at(drain) - exact_mv).abs() < 2e-3);
             assert!((1e3 * n * phi_t * rudenko_shift(drain) - rudenko_mv).abs() < 2e-3);
+        }
+    }
+
+    #[test]
+    fn the_gain_to_saturation_is_that_of_the_two_charges() {
+        for source in [1e-4, 0.1, 1.0, 4.0] {
+            for drain in [0.2, 2.0, 8.0] {
+                let end = drain_charge(source, drain);
+                let exact = source * (source + 2.0) / ((source - end) * (source + end + 2.0));
+                let found = saturation_gain(fraction(source, drain), drain);
+                assert!((found / exact - 1.0).abs() < 1e-6, "{source} {drain}");
+            }
         }
     }
 

@@ -1,5 +1,6 @@
 //! The gate voltage at a set drain current.
 
+use super::bounds::bench_error;
 use super::trace::{COARSE_STEPS, IMPRECISE, is_imprecise};
 use crate::device::{Curve, Graded, Outcome, reasons};
 use crate::numeric::Estimate;
@@ -10,7 +11,7 @@ reasons! {
     /// The current does not rise through the target within the sweep. Sweep further, or change `current`.
     NO_CROSSING = "no_crossing";
     /// The target current is lost in the noise floor, or close to it. Raise `current`.
-    TARGET_IN_NOISE = "target_in_noise";
+    TARGET_IN_NOISE = "target_in_noise", systematic;
     /// The off-current is more than a tenth of the target. Raise `current`.
     TARGET_NEAR_LEAKAGE = "target_near_leakage";
     /// The current rises through the target more than once, beyond what its noise explains.
@@ -23,10 +24,21 @@ pub const DEFAULT_CURRENT: f64 = 1e-7;
 /// Volts. A wider step can hold the whole knee, unseen.
 const WIDEST_STEP: f64 = 0.21;
 
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Crossing {
+    pub vgs: Estimate,
+    /// gm/Id there, in 1/V.
+    pub efficiency: f64,
+}
+
 /// The last upward crossing of `per_square`·W/L, interpolated in ln Id.
 pub fn constant_current(curve: &Curve, per_square: f64) -> Outcome<Estimate> {
+    Ok(crossing(curve, per_square * curve.key.squares())?.map(|found| found.vgs))
+}
+
+/// The same for a `target` in amperes.
+pub(super) fn crossing(curve: &Curve, target: f64) -> Outcome<Crossing> {
     let (x, y, noise) = (curve.x, curve.y, &curve.screening);
-    let target = per_square * curve.key.squares();
     if target < 3.0 * noise.noise_floor {
         return Err(TARGET_IN_NOISE);
     }
@@ -43,7 +55,9 @@ pub fn constant_current(curve: &Curve, per_square: f64) -> Outcome<Estimate> {
 
     // Neighbours supply the curvature, where they carry on the same rise.
     let before = low.checked_sub(1).filter(|&i| {
-        y[i] > 10.0 * clear + 5.0 * noise.off_current && y[i] < y[low] && x[low] - x[i] > 0.3 * step
+        y[i] > 10.0 * clear + 5.0 * noise.foot_current
+            && y[i] < y[low]
+            && x[low] - x[i] > 0.3 * step
     });
     let after = Some(high + 1).filter(|&i| {
         y[low] > clear && i < y.len() && y[i] > y[high] && x[i] - x[high] > 0.3 * step
@@ -55,7 +69,9 @@ pub fn constant_current(curve: &Curve, per_square: f64) -> Outcome<Estimate> {
     let relative = |i: usize| noise.noise_at(y[i]) / y[i].max(noise.noise_floor);
     let errors = [(1.0 - fraction) * relative(low), fraction * relative(high)];
     let error = (errors[0] * errors[0] + errors[1] * errors[1]).sqrt() * step / (ends[1] - ends[0]);
-    let vt = Estimate::new(vt, (error * error + noise.noise_gate * noise.noise_gate).sqrt());
+    let efficiency = fit.at(vt)[1].max(0.5 * (ends[1] - ends[0]) / step);
+    let bench = bench_error(curve, target, target * efficiency);
+    let vt = Estimate::new(vt, error).widened(noise.noise_gate).widened(bench.value);
 
     // GIDL passes the target too, but on its way down.
     let margin = 5.0 * noise.noise_at(target);
@@ -64,9 +80,10 @@ pub fn constant_current(curve: &Curve, per_square: f64) -> Outcome<Estimate> {
     // Within the floor, or across three decades, the step itself is all that locates the crossing.
     let unresolved = (y[low] <= clear || ends[1] - ends[0] > 7.0) && step > 0.0325;
     let bent = (vt.value - straight).abs() > 0.012;
-    Ok(Graded::ok(vt)
+    Ok(Graded::ok(Crossing { vgs: vt, efficiency })
         .doubt_if(target < 10.0 * noise.noise_floor, TARGET_IN_NOISE)
         .doubt_if(target < 10.0 * noise.off_current, TARGET_NEAR_LEAKAGE)
+        .doubted(bench.doubt)
         .doubt_if(crossed_before, SEVERAL_CROSSINGS)
         .doubt_if(unresolved || bent || step > WIDEST_STEP, COARSE_STEPS)
         .doubt_if(is_imprecise(vt), IMPRECISE))

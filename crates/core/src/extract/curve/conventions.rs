@@ -1,5 +1,6 @@
 //! What every threshold method shares between a curve and its reported result.
 
+use super::bounds::mobility_doubt;
 use super::regime::{LEAST_VDS, Regime};
 use super::screen::screened;
 use crate::device::{Curve, Outcome, Process};
@@ -10,12 +11,16 @@ pub fn suits(regime: Option<Regime>, curve: &Curve) -> bool {
     curve.bias.vds.abs() >= LEAST_VDS && regime.is_none_or(|regime| regime == Regime::of(curve))
 }
 
-/// Runs a method, unless the screening found the curve dead, and adds the screening's doubt.
+/// Runs a method, unless the screening found the curve dead, and adds the doubts on the whole curve.
 #[inline]
-pub fn judged<T>(curve: &Curve, method: impl FnOnce() -> Outcome<T>) -> Outcome<T> {
+pub fn judged<T>(
+    curve: &Curve,
+    process: &Process,
+    method: impl FnOnce() -> Outcome<T>,
+) -> Outcome<T> {
     match curve.screening.fault {
         Some(fault) => Err(fault),
-        None => Ok(screened(method()?, curve)),
+        None => Ok(screened(method()?, curve).doubted(mobility_doubt(curve, process))),
     }
 }
 

@@ -8,7 +8,9 @@ reasons! {
     /// The sweep has too few points in strong inversion, above the peak of gm. Sweep further.
     NO_STRONG_INVERSION = "no_strong_inversion";
     /// Mobility follows no single θ in any window, so the result depends on the window.
-    NO_SINGLE_THETA = "no_single_theta";
+    NO_SINGLE_THETA = "no_single_theta", systematic;
+    /// The curve is too noisy to show whether mobility follows a single θ. Use `max_gm`, or measure with less noise.
+    THETA_UNCHECKED = "theta_unchecked", systematic;
     /// The curve is too noisy, or too far from the mobility law, to fit.
     NO_FIT = "no_fit";
 }

@@ -2,9 +2,12 @@
 
 use std::f64::consts::LN_10;
 
+use super::bounds::bench_error;
 use super::regime::Regime;
+use super::screen::HUMP;
+use super::swing::{is_below_thermal, steepest, stray_doubt};
 use super::tangent::BEND_STEP;
-use super::trace::{PEAK_AT_END, Trace};
+use super::trace::{PEAK_AT_END, Signal, Trace};
 use super::{Workspace, acm};
 use crate::device::{Curve, Graded, Outcome, reasons};
 use crate::numeric::Estimate;
@@ -15,11 +18,11 @@ use crate::numeric::signal::{Order, Polynomial, Stencil, sample};
 reasons! {
     /// gm/Id does not level off in weak inversion before the noise floor, leakage or the start of
     /// the sweep. Use a wider device, a quieter range or a lower start.
-    NO_PLATEAU = "no_plateau";
+    NO_PLATEAU = "no_plateau", systematic;
     /// gm/Id does not fall far enough from its plateau within the sweep. Sweep further.
     NO_FALL = "no_fall";
     /// The slope factor n is below 1: the swing is steeper than kT/q allows. Check `temp_k`.
-    SLOPE_BELOW_THERMAL = "slope_below_thermal";
+    SLOPE_BELOW_THERMAL = "slope_below_thermal", systematic;
 }
 
 /// Smoothing, as multiples of the trace's natural reach.
@@ -31,14 +34,22 @@ const DOUBTFUL_PLATEAU: f64 = 0.035;
 const HOPELESS_PLATEAU: f64 = 0.2;
 /// The same ratio, for the largest gm/Id.
 const DEEPEST_SWING: f64 = 1e-3;
+/// One transistor's gm/Id halves within this many n·φt of its steepest fall: within 1.5 in the charge model.
+const LONGEST_FALL: f64 = 3.5;
+/// The error from a hump that is too faint to name, in units of n·φt. Such a hump moves Vt by up to 0.7.
+const FAINT_HUMP: f64 = 0.25;
 
 /// gm/Id up to moderate inversion. Indices count from `start`.
 #[derive(Clone, Copy, Debug)]
 pub struct Efficiency {
     /// The weak-inversion plateau, in 1/V, read at a fixed depth so that noise hardly moves it.
     pub plateau: Estimate,
-    /// The largest gm/Id, wherever it lies: the measure of n and of the swing.
+    /// The largest gm/Id, wherever it lies: the measure of n.
     pub largest: Estimate,
+    /// What [`bench_error`] finds where gm/Id has halved.
+    bench_error: f64,
+    /// Where that is.
+    knee: f64,
     plateau_index: usize,
     start: usize,
     end: usize,
@@ -60,7 +71,7 @@ pub enum Shift {
     None,
 }
 
-pub fn efficiency(curve: &Curve, work: &mut Workspace) -> Outcome<Efficiency> {
+fn efficiency(curve: &Curve, work: &mut Workspace) -> Outcome<Efficiency> {
     work.once(curve, |known| &mut known.efficiency, find_efficiency)
 }
 
@@ -68,7 +79,7 @@ fn find_efficiency(curve: &Curve, work: &mut Workspace) -> Outcome<Efficiency> {
     let Workspace { trace, search, efficiency, log_variance, .. } = work;
     let (ids, step, noise) = (&trace.ids.values, trace.ids.step, &curve.screening);
     // Start well above the floor if there is room: its noise and its corner would enter the filter.
-    let clear = 20.0 * noise.noise_floor + 50.0 * noise.off_current;
+    let clear = 20.0 * noise.noise_floor + 50.0 * noise.foot_current;
     let clear = clear.max(2e-4 * ids[trace.knee]).min(1e-3 * ids[trace.knee]);
     let start = trace.last_rise_through(clear).max(trace.rise);
     if start >= trace.knee || ids[start] <= 0.0 {
@@ -85,8 +96,9 @@ fn find_efficiency(curve: &Curve, work: &mut Workspace) -> Outcome<Efficiency> {
     let largest = Estimate::new(efficiency[top.index], search.variance[top.index].sqrt());
 
     let half = falls_through(&efficiency[..end], top.index, 0.5 * largest.value);
-    let ln_knee = sample(ln_ids, half.unwrap_or((end - 1) as f64));
-    let lowest = (50.0 * noise.noise_floor + 100.0 * noise.off_current).max(1.5 * ids[start]);
+    let knee = half.unwrap_or((end - 1) as f64);
+    let ln_knee = sample(ln_ids, knee);
+    let lowest = (50.0 * noise.noise_floor + 100.0 * noise.foot_current).max(1.5 * ids[start]);
     let mut ln_depth = ln(DEEPEST_PLATEAU).max(ln(lowest) - ln_knee);
     let drain = curve.bias.vds / curve.key.thermal_voltage();
     let charge_per_ampere = acm::weak_charge(drain) / libm::exp(ln_knee);
@@ -112,18 +124,34 @@ fn find_efficiency(curve: &Curve, work: &mut Workspace) -> Outcome<Efficiency> {
     // gm/Id may still creep up below the plateau's band. A deeper band finds that; a bare maximum
     // so near the floor would find noise.
     let deep = ln(DEEPEST_SWING)
-        .max(ln(150.0 * noise.noise_floor + 100.0 * noise.off_current) - ln_knee)
+        .max(ln(150.0 * noise.noise_floor + 100.0 * noise.foot_current) - ln_knee)
         .min(ln_depth);
     let deeper = read(deep).filter(|deeper| deeper.value > plateau.value - 2.0 * deeper.se);
-    let mut steepest = deeper.unwrap_or(plateau);
-    if ln_ids[top.index] > ln_knee + deep && top.height > steepest.value {
-        steepest = largest;
+    let mut best = deeper.unwrap_or(plateau);
+    if ln_ids[top.index] > ln_knee + deep && top.height > best.value {
+        best = largest;
     }
-    let creep = 0.1 * (steepest.value - plateau.value).max(0.0);
-    let largest = Estimate::new(steepest.value, (steepest.se * steepest.se + creep * creep).sqrt());
-    let [plateau, largest] = [plateau, largest].map(|per_step| per_step.scaled(1.0 / step));
-    let found = Efficiency { plateau, largest, plateau_index, start, end, stencil };
-    Ok(Graded::ok(found).doubt_if(ln_depth > ln(DOUBTFUL_PLATEAU), NO_PLATEAU))
+    let best = best.widened(0.1 * (best.value - plateau.value).max(0.0));
+    let [mut plateau, mut largest] = [plateau, best].map(|per_step| per_step.scaled(1.0 / step));
+    // Where leakage or the floor has pushed the band up, the swing's method sees further down.
+    if deep > ln(2.0 * DEEPEST_SWING) {
+        largest = steepest(curve, trace).map_or(largest, |found| found.value);
+        plateau = plateau.widened(0.4 * (largest.value - plateau.value).max(0.0));
+    }
+    let at_knee = libm::exp(ln_knee);
+    let bench = bench_error(curve, at_knee, 0.5 * plateau.value * at_knee);
+    let bench_error = bench.value;
+    let found =
+        Efficiency { plateau, largest, bench_error, knee, plateau_index, start, end, stencil };
+    Ok(Graded::ok(found)
+        .doubted(stray_doubt(curve, libm::exp(ln_knee + ln_depth)))
+        .doubt_if(ln_depth > ln(DOUBTFUL_PLATEAU), NO_PLATEAU)
+        .doubted(bench.doubt))
+}
+
+/// ln Id from the sample `start` up.
+fn logarithm(start: usize, variances: &[f64]) -> Signal<'_> {
+    Signal { first: start, variances, by_gain: |_| 1.0 }
 }
 
 /// A range of ln Id.
@@ -187,10 +215,8 @@ pub fn by_ratio(
     let level = plateau.scaled(fraction * trace.ids.step);
     let position = falls_through(&efficiency[..end], plateau_index, level.value).ok_or(NO_FALL)?;
     let nearest = (position + 0.5) as usize;
-    let own = sensitivity
-        .reset(log_variance.len())
-        .add(1.0, stencil, Order::First, nearest)
-        .error(log_variance);
+    sensitivity.reset(log_variance.len()).add(1.0, stencil, Order::First, nearest);
+    let own = trace.error(logarithm(start, log_variance), sensitivity);
     let above = (position as usize).min(end - 2);
     let per_volt = (efficiency[above] - efficiency[above + 1]) / trace.ids.step;
     let error = (own * own + level.se * level.se).sqrt() / per_volt;
@@ -202,7 +228,7 @@ pub fn by_ratio(
 pub fn by_peak(curve: &Curve, work: &mut Workspace, shift: Shift) -> Outcome<ChargeThreshold> {
     Regime::Linear.require(curve)?;
     let found = efficiency(curve, work)?;
-    let Efficiency { plateau, plateau_index, start, end, .. } = found.value;
+    let Efficiency { plateau, knee, plateau_index, start, end, .. } = found.value;
     let Workspace {
         trace,
         search,
@@ -220,19 +246,32 @@ pub fn by_peak(curve: &Curve, work: &mut Workspace, shift: Shift) -> Outcome<Cha
     let stencil = trace.stencil(PEAK_REACH, ln_ids.len());
     search.differentiate(stencil, Order::Second, [ln_ids, log_variance], range.clone());
     search.derivative[range.clone()].iter_mut().for_each(|bend| *bend = -*bend);
-    let peak = search.peak(range);
+    let peak = search.peak(range.clone());
     if peak.height <= 0.0 {
         return Err(NO_FALL);
     }
+    // On a flat top, noise makes a sharp peak of its own. The error rests on the curvature around it.
+    let lag = ((trace.knee_width / trace.ids.step + 0.5) as usize)
+        .min(peak.index - range.start)
+        .min(range.end - 1 - peak.index);
+    let [before, top, after] =
+        [peak.index - lag, peak.index, peak.index + lag].map(|at| search.derivative[at]);
+    let around = (before - 2.0 * top + after) / (lag * lag) as f64;
+    let flatness = if lag > 1 { (peak.curvature / around).abs().clamp(1.0, 3.0) } else { 1.0 };
     let drain = curve.bias.vds / curve.key.thermal_voltage();
     let shift = match shift {
         Shift::Exact => peak_shift.at(drain),
         Shift::Rudenko => acm::rudenko_shift(drain),
         Shift::None => 0.0,
     };
-    let error = sensitivity.peak_error(stencil, Order::Second, peak, log_variance);
+    sensitivity.of_peak(ln_ids.len(), stencil, Order::Second, peak);
+    let error = flatness * trace.error(logarithm(start, log_variance), sensitivity);
     let vgs = Estimate::new(trace.ids.x(start as f64 + peak.position), error * trace.ids.step);
-    let found = found.doubt_if(peak.at_end() || peak.index + 3 > ln_ids.len(), PEAK_AT_END);
+    // This shows a hump even through noise that hides its valley.
+    let is_early = (knee - peak.position) * trace.ids.step * plateau.value > LONGEST_FALL;
+    let found = found
+        .doubt_if(peak.at_end() || peak.index + 3 > ln_ids.len(), PEAK_AT_END)
+        .doubt_if(is_early, HUMP);
     Ok(threshold(curve, trace, found, vgs.shifted(-shift / plateau.value), acm::PEAK_CHARGE))
 }
 
@@ -244,6 +283,8 @@ fn threshold(
     charge: f64,
 ) -> Graded<ChargeThreshold> {
     let (phi_t, largest) = (curve.key.thermal_voltage(), found.value.largest);
+    let by_hump = if curve.screening.has_valley { FAINT_HUMP / largest.value } else { 0.0 };
+    let vt = vt.widened(found.value.bench_error).widened(by_hump);
     let n = 1.0 / (largest.value * phi_t);
     let n = Estimate::new(n, n * largest.se / largest.value);
     let classical = acm::above_classical(charge, n.value).map(|offset| {
@@ -253,7 +294,7 @@ fn threshold(
     found
         .map(|_| ChargeThreshold { vt, n, classical })
         .doubted(trace.grade(curve, vt, BEND_STEP).doubt)
-        .doubt_if(n.value + 3.0 * n.se < 0.98, SLOPE_BELOW_THERMAL)
+        .doubt_if(is_below_thermal(curve, largest), SLOPE_BELOW_THERMAL)
 }
 
 vectorised! {

@@ -5,6 +5,7 @@ use nalgebra::{Matrix3, Matrix4, Vector3, Vector4};
 use super::Workspace;
 use super::degradation::{Degradation, NO_FIT, NO_SINGLE_THETA, NO_STRONG_INVERSION};
 use super::regime::Regime;
+use super::single_theta::single_theta;
 use super::tangent::max_gm;
 use super::trace::{IMPRECISE, is_imprecise};
 use crate::device::{Curve, Graded, Outcome, Reason};
@@ -20,9 +21,9 @@ const START_IN_SHOULDERS: f64 = 3.2;
 /// and ends at up to this multiple of its start.
 const LONGEST_WINDOW: f64 = 3.6;
 const SHORTEST_WINDOW: f64 = 2.0;
-/// One θ holds while Vt moves by less than this, in volts, for each e-fold of overdrive,
-const LARGEST_DRIFT: f64 = 0.05;
-/// and lies within this many knee widths of max gm's, as it must if the law reaches down to the peak.
+/// The window is shortened where Vt surely moves by twice this, in volts, for each e-fold of overdrive,
+const SHORTENING_DRIFT: f64 = 0.05;
+/// or lies more than this many knee widths from max gm's, as it cannot if the law reaches down to the peak.
 const LARGEST_DEPARTURE: f64 = 1.5;
 
 /// The stretch of strong inversion that was used, and what LCDO found there.
@@ -38,11 +39,21 @@ pub struct Window {
     pub(super) origin: f64,
     /// How the pairs' threshold moves with ln V.
     pub(super) drift: Estimate,
+    /// The part of the threshold's error that is noise, in volts.
+    pub(super) noise_error: f64,
+    /// The error that the bench and the choice of window add to a threshold, in volts.
+    pub(super) further_error: f64,
 }
 
 pub fn lcdo(curve: &Curve, work: &mut Workspace) -> Outcome<Window> {
-    let window = window(curve, work)?;
-    Ok(window.doubt_if(is_imprecise(window.value.fit.intercept), IMPRECISE))
+    Ok(finished(window(curve, work)?))
+}
+
+/// Completes the threshold's error, and grades it.
+pub(super) fn finished(mut window: Graded<Window>) -> Graded<Window> {
+    let Window { fit, further_error, .. } = &mut window.value;
+    fit.intercept = fit.intercept.widened(*further_error);
+    window.doubt_if(is_imprecise(window.value.fit.intercept), IMPRECISE)
 }
 
 /// The longest window where one θ holds or nearly holds; failing that, the shortest.
@@ -76,20 +87,25 @@ fn choose_window(curve: &Curve, work: &mut Workspace) -> Outcome<Window> {
     // Only a gross misfit shortens the window, since a result that noise could switch between two
     // windows would scatter far beyond its error. A shorter window would pass on its noise alone,
     // so it gets less benefit of the doubt.
-    let (mut tolerated, mut allowance) = (2.0 * LARGEST_DRIFT, 2.5);
+    let (mut tolerated, mut allowance) = (2.0 * SHORTENING_DRIFT, 2.5);
     loop {
         let window = extract(work, [first, end], origin, curve.bias.vds)?;
         let (intercept, drift) = (window.fit.intercept, window.drift);
-        let departure = (intercept.value - rise.intercept.value).abs() - allowance * intercept.se;
-        let departs = departure > LARGEST_DEPARTURE * work.trace.knee_width;
+        let excess = (intercept.value - rise.intercept.value).abs()
+            - LARGEST_DEPARTURE * work.trace.knee_width;
         let sure_drift = drift.value.abs() - allowance * drift.se;
-        if !departs && sure_drift <= tolerated || end == shortest {
-            return Ok(
-                Graded::ok(window).doubt_if(departs || sure_drift > LARGEST_DRIFT, NO_SINGLE_THETA)
-            );
+        if excess <= allowance * window.noise_error && sure_drift <= tolerated || end == shortest {
+            let is_shortened = end < end_at(LONGEST_WINDOW);
+            let theta = single_theta(&work.trace, window.samples, intercept.value, is_shortened);
+            let further_error = libm::hypot(rise.bench.value, theta.value);
+            return Ok(rise
+                .bench
+                .map(|_| Window { further_error, ..window })
+                .doubt_if(excess > intercept.se.min(work.trace.knee_width), NO_SINGLE_THETA)
+                .doubted(theta.doubt));
         }
         end = (first + (end - first) * 2 / 3).max(shortest);
-        (tolerated, allowance) = (LARGEST_DRIFT, 1.0);
+        (tolerated, allowance) = (SHORTENING_DRIFT, 1.0);
     }
 }
 
@@ -115,7 +131,7 @@ fn extract(
 ) -> Result<Window, Reason> {
     let Workspace { trace, sensitivities, scratch: [offsets, reciprocals, _], .. } = work;
     let [first, end] = samples;
-    let (ids, variances) = (&trace.ids.values[first..=end], &trace.variance[first..=end]);
+    let ids = &trace.ids.values[first..=end];
     let count = ids.len();
     // In units of the middle sample's overdrive and current, to keep the equations well scaled.
     let (middle, unit_ids) = (count / 2, ids[count / 2]);
@@ -137,21 +153,28 @@ fn extract(
         let vgs = trace.ids.x((first + middle) as f64) + vgs * unit_volts;
         *extremum = Extremum { vgs, ids: ids * unit_ids, y: y * unit_y };
     }
-    let mut covariance = Matrix4::zeros();
+    let (mut by_noise, mut covariance) = (Matrix4::zeros(), Matrix4::zeros());
     for row in 0..CHORDS {
         for column in row..CHORDS {
-            let shared = sensitivities[row].covariance(&sensitivities[column], variances);
+            let (signal, [a, b]) =
+                (trace.current(first), [row, column].map(|at| &sensitivities[at]));
+            let noise = a.covariance(b, signal.variances);
+            (by_noise[(row, column)], by_noise[(column, row)]) = (noise, noise);
+            let shared = noise + trace.covariance_by_ranges(signal, [a, b]);
             (covariance[(row, column)], covariance[(column, row)]) = (shared, shared);
         }
     }
-    let variance_of = |factors: Vector4<f64>| factors.dot(&(covariance * factors));
 
     let line = Line::fit(extrema.iter().map(|at| (at.vgs, at.y, 1.0))).ok_or(NO_FIT)?;
-    let variance = |level: f64, slope: f64| {
+    let error_of = |factors: Vector4<f64>| factors.dot(&(by_noise * factors)).sqrt();
+    let factors = |level: f64, slope: f64| {
         let factor =
             |at: Extremum| level / line.weight + slope * (at.vgs - line.mean_x) / line.spread;
-        variance_of(extrema.map(factor).into())
+        Vector4::from(extrema.map(factor))
     };
+    let variance = |level, slope| factors(level, slope).dot(&(covariance * factors(level, slope)));
+    // Only noise enters the errors that choose the window, so that seeing a range step moves no result.
+    let noise_error = error_of(factors(-1.0, line.mean_y / line.slope)) / line.slope;
     let points = extrema.iter().map(|at| (at.vgs, at.ids, 1.0));
     let fit = Degradation::from_line(&line, variance, points, vds)?;
 
@@ -171,7 +194,7 @@ fn extract(
     let e_folds = 0.5 * libm::log(overdrive(c) * overdrive(d) / (overdrive(a) * overdrive(b)));
     let drift = Estimate::new(
         pair_intercept(c, d) - pair_intercept(a, b),
-        variance_of(Vector4::new(-on_a, -on_b, on_c, on_d)).sqrt(),
+        error_of(Vector4::new(-on_a, -on_b, on_c, on_d)),
     );
     let vgs = samples.map(|index| trace.ids.x(index as f64));
     Ok(Window {
@@ -181,6 +204,8 @@ fn extract(
         samples,
         origin,
         drift: drift.scaled(1.0 / e_folds),
+        noise_error,
+        further_error: 0.0,
     })
 }
 

@@ -1,6 +1,7 @@
 //! Methods that work on one curve or one device.
 
 pub mod acm;
+pub mod bounds;
 pub mod constant_current;
 pub mod conventions;
 pub mod degradation;
@@ -11,6 +12,8 @@ pub mod mobility;
 pub mod pec;
 pub mod regime;
 pub mod screen;
+mod single_theta;
+pub mod swing;
 pub mod tangent;
 #[cfg(test)]
 mod tests;

@@ -11,6 +11,8 @@ reasons! {
 
 /// A smaller drain bias than this, in volts, is none.
 pub const LEAST_VDS: f64 = 1e-6;
+/// Up to this drain bias, in volts, any device is in its linear region.
+pub const LARGEST_LINEAR_VDS: f64 = 0.25;
 
 /// The body bias that a per-device method works at.
 pub fn vbs_nearest_zero<'a>(curves: impl IntoIterator<Item = &'a Curve<'a>>) -> Option<f64> {
@@ -27,7 +29,7 @@ impl Regime {
     /// Linear up to 0.25 V, or to a twentieth of the gate sweep for a high-voltage device.
     pub fn of(curve: &Curve) -> Self {
         let span = curve.x.last().zip(curve.x.first()).map_or(0.0, |(last, first)| last - first);
-        match curve.bias.vds.abs() <= 1.001 * (0.05 * span).max(0.25) {
+        match curve.bias.vds.abs() <= 1.001 * (0.05 * span).max(LARGEST_LINEAR_VDS) {
             true => Self::Linear,
             false => Self::Saturated,
         }

@@ -1,10 +1,17 @@
 //! Finds bad points and dead devices. `docs/screening.md` gives the rules.
 
+mod agreement;
 mod cliff;
 mod compliance;
+mod gate;
 mod health;
+mod hump;
+mod jump;
 mod masked;
 mod noise;
+mod ranges;
+mod siblings;
+mod slopes;
 mod spikes;
 
 use self::noise::Roughness;
@@ -18,6 +25,8 @@ reasons! {
     NO_DRAIN_BIAS = "no_drain_bias";
     /// The current flows against the drain bias. Check which terminal's current was stored.
     REVERSED_CURRENT = "reversed_current";
+    /// The current falls as the gate is driven on. If the source was not at 0 V, give its voltage as `vs`; else check `polarity`.
+    FALLING_CURRENT = "falling_current";
     /// No curve of the device carries a current: an open, or a probe that missed its pad.
     OPEN = "open";
     /// The device conducts, and its gate has no control.
@@ -32,6 +41,16 @@ reasons! {
     NOISY = "noisy";
     /// The curve has jumps or dips that are neither noise nor single spikes, as from a poor contact.
     ERRATIC = "erratic";
+    /// The current leaps between two points, as when a contact closes or an oxide breaks down.
+    JUMP = "jump";
+    /// A second transistor, such as one along the channel's edge, turns on before the main one and leaves a hump in weak inversion.
+    HUMP = "hump", systematic;
+    /// The gate current is more than a tenth of the drain current where the value is read.
+    GATE_LEAKAGE = "gate_leakage", systematic;
+    /// Another curve of the device contradicts this one, as after a lifted probe or a sweep that was too fast for the meter.
+    CURVES_DISAGREE = "curves_disagree";
+    /// The device has only Id-Vd curves, and they do not bend towards saturation. It may be a short or a leak.
+    NO_SATURATION = "no_saturation";
     /// The channel conducts more than 0.1 S per square, which none does. Check the current's unit, the size and `multiplier`.
     CURRENT_UNIT = "current_unit";
     /// This curve passed, but others show that its device is shorted, leaking or erratic.
@@ -86,12 +105,15 @@ pub struct Screener {
     trials: masked::Trials,
     /// The currents at which the device's curves went flat, with each curve's gate bias if it is held.
     limits: Vec<(f64, Option<f64>)>,
+    valleys: Vec<hump::Valley>,
+    witnesses: agreement::Witnesses,
 }
 
 impl Screener {
     /// Drops bad points from each curve, shrinking its range, and fills in its `Screening`.
     pub fn screen(&mut self, device: &mut Device) {
         compliance::flat_levels(device, &mut self.limits);
+        self.valleys.clear();
         for (head, range) in &mut device.curves {
             let mut points = Points {
                 x: &mut device.x[range.clone()],
@@ -101,7 +123,10 @@ impl Screener {
             self.screen_curve(&device.key, head, &mut points);
             range.end = range.start + points.len();
         }
-        health::judge_device(device);
+        hump::mark(device, &self.valleys);
+        siblings::judge_device(device);
+        self.witnesses.cross_check(device);
+        ranges::find(device);
     }
 
     fn screen_curve(&mut self, key: &DeviceKey, head: &mut CurveHead, points: &mut Points) {
@@ -112,6 +137,8 @@ impl Screener {
             let is_origin = |x| head.sweep == Sweep::IdVd && same_bias(x, 0.0);
             head.screening.zeros = points.remove(|_, x, y| y == 0.0 && !is_origin(x));
         }
+        let stuck = compliance::stuck_run(head, points)
+            .map_or(0, |run| points.remove(|index, _, _| run.contains(&index)));
         if let Some(top) = cliff::top(key, head, points) {
             head.screening.zeros += points.remove(|index, _, _| index < top);
             starts_at_zero = true;
@@ -139,6 +166,7 @@ impl Screener {
                 _ => break,
             }
         }
+        head.screening.compliance += stuck;
         head.screening.fault = match points.len() {
             Stencil::MIN_SAMPLES.. => None,
             _ if measured < Stencil::MIN_SAMPLES || head.screening.compliance > 0 => {
@@ -149,7 +177,10 @@ impl Screener {
             _ => Some(TOO_FEW_POINTS),
         };
         if head.screening.fault.is_none() && head.sweep == Sweep::IdVg {
-            health::judge_transfer(key, head, points, rough, starts_at_zero);
+            let rise = health::judge_transfer(key, head, points, rough, starts_at_zero);
+            let valley = hump::find(&head.screening, head.bias, points, rough, rise);
+            head.screening.has_valley = valley.is_some();
+            self.valleys.extend(valley);
         }
     }
 }

@@ -1,8 +1,9 @@
 //! Thresholds from the steepest tangent of Id, √Id or gm, and from the peak of dgm/dVgs.
 
 use super::Workspace;
+use super::bounds::tangent_error;
 use super::regime::{NOT_LINEAR, NOT_SATURATED, Regime};
-use super::trace::{PEAK_AT_END, Search, Trace};
+use super::trace::{PEAK_AT_END, Search, Signal, Trace};
 use crate::device::{Curve, Graded, Outcome, Reason, reasons};
 use crate::numeric::Estimate;
 use crate::numeric::signal::vector::{argmax, fill, vectorised};
@@ -35,6 +36,8 @@ pub struct SteepestRise {
     pub(super) peak: Peak,
     /// The Vgs at which the slope first reaches 80 % of its peak.
     pub(super) shoulder: f64,
+    /// What [`tangent_error`] finds at the peak. It holds for every threshold of strong inversion.
+    pub(super) bench: Graded<f64>,
     /// Whether the signal leaves zero along the tangent, with no weak inversion, as a hand model's does.
     corner: bool,
 }
@@ -48,7 +51,7 @@ pub fn max_gm(curve: &Curve, work: &mut Workspace) -> Outcome<SteepestRise> {
         |curve, work| {
             let Workspace { trace, search, sensitivities: [sensitivity, _, _, _], scratch, .. } =
                 work;
-            let signal = [&trace.ids.values[..], &trace.variance];
+            let signal = (&trace.ids.values[..], trace.current(0));
             let rise = steepest_rise(curve, trace, signal, search, sensitivity, &mut scratch[0])?;
             // The channel is still pinched off where the overdrive is below Vds.
             let headroom = trace.ids.x(rise.value.peak.position) - rise.value.intercept.value;
@@ -64,7 +67,8 @@ pub fn sqrt_id(curve: &Curve, work: &mut Workspace) -> Outcome<Estimate> {
     let Workspace { trace, search, sensitivities: [sensitivity, _, _, _], scratch, .. } = work;
     let [roots, variances, chords] = scratch;
     square_roots(trace, curve.screening.noise_floor, roots, variances);
-    let rise = steepest_rise(curve, trace, [roots, variances], search, sensitivity, chords)?;
+    let signal = Signal { first: 0, variances, by_gain: |ids| 0.5 * ids.max(0.0).sqrt() };
+    let rise = steepest_rise(curve, trace, (roots, signal), search, sensitivity, chords)?;
     let overdrive = trace.ids.x(rise.value.peak.position) - rise.value.intercept.value;
     Ok(rise.map(|rise| rise.intercept).doubt_if(overdrive > 1.5 * curve.bias.vds, NOT_SATURATED))
 }
@@ -72,7 +76,7 @@ pub fn sqrt_id(curve: &Curve, work: &mut Workspace) -> Outcome<Estimate> {
 fn steepest_rise(
     curve: &Curve,
     trace: &Trace,
-    signal @ [values, variances]: [&[f64]; 2],
+    (values, signal): (&[f64], Signal),
     search: &mut Search,
     sensitivity: &mut Sensitivity,
     chords: &mut Vec<f64>,
@@ -85,7 +89,7 @@ fn steepest_rise(
     let range = trace.rise.min(end - 1).saturating_sub(4)..end;
 
     let mut touch = |stencil: &'static Stencil| {
-        search.differentiate(stencil, Order::First, signal, range.clone());
+        search.differentiate(stencil, Order::First, [values, signal.variances], range.clone());
         let peak = search.surest_peak(range.clone());
         let slope = sample(&search.derivative[range.clone()], peak.position - range.start as f64);
         (stencil, Peak { height: slope, ..peak }, smoothed(stencil, Order::Value, values, peak))
@@ -103,13 +107,16 @@ fn steepest_rise(
         return Err(NO_RISE);
     }
     let run = height / peak.height;
-    let error = sensitivity
-        .reset(samples)
-        .add(-1.0, stencil, Order::Value, peak.index)
-        .add(run, stencil, Order::First, peak.index)
-        .error(variances);
-    let intercept = Estimate::new(trace.ids.x(peak.position - run), error * step / peak.height);
-    let slope = Estimate::new(peak.height, search.variance[peak.index].sqrt());
+    sensitivity.reset(samples).add(1.0, stencil, Order::First, peak.index);
+    let slope = Estimate::new(peak.height, trace.error(signal, sensitivity));
+    sensitivity.add(-1.0 / run, stencil, Order::Value, peak.index);
+    let error = run * trace.error(signal, sensitivity) * step / peak.height;
+    let ids = trace.ids.values[peak.index].abs();
+    let bench = tangent_error(curve, ids, peak.height / step * ids / (signal.by_gain)(ids));
+    // A trap that switches under the tangent tilts it, by more than noise of the same size would.
+    let by_traps = curve.screening.telegraph.max(1.5 * curve.screening.noise_gate);
+    let intercept = Estimate::new(trace.ids.x(peak.position - run), error);
+    let intercept = intercept.widened(bench.value).widened(by_traps);
 
     let level = 0.8 * peak.height;
     let slopes = &search.derivative[range.start..=peak.index];
@@ -131,12 +138,14 @@ fn steepest_rise(
         && [0.5, 0.75, 1.0].iter().all(|part| off_tangent(foot + part * span) < 2e-3 * span);
     // Where zeros were left out up to the foot of the tangent, the first sample is not the sweep's end.
     let corner = curve.screening.zeros > 0 && (-1.5..0.1).contains(&foot) && off_tangent(0.0) < 0.1;
-    let falls = (corner || !peak.at_end()) && chord_beyond < slope.value - slope.se;
-    let rise = SteepestRise { intercept, slope: slope.scaled(1.0 / step), peak, shoulder, corner };
+    let by_noise = search.variance[peak.index].sqrt();
+    let falls = (corner || !peak.at_end()) && chord_beyond < slope.value - by_noise;
+    let slope = slope.scaled(1.0 / step);
+    let rise = SteepestRise { intercept, slope, peak, shoulder, bench, corner };
     let doubt = trace.grade(curve, intercept, SLOPE_STEP).doubt;
     // A square law's root, and a corner with constant mobility, have one slope and so no peak.
     let has_one_slope = straight && (corner || Regime::of(curve) == Regime::Saturated);
-    Ok(Graded::ok(rise).doubt_if(!falls && !has_one_slope, PEAK_AT_END).doubted(doubt))
+    Ok(bench.map(|_| rise).doubt_if(!falls && !has_one_slope, PEAK_AT_END).doubted(doubt))
 }
 
 /// The peak of dgm/dVgs, and the stencil that it was found with.
@@ -170,9 +179,16 @@ pub fn second_derivative(curve: &Curve, work: &mut Workspace) -> Outcome<Estimat
     }
     let Graded { value: (stencil, peak), doubt } = bend(curve, work, BEND_REACH)?;
     let Workspace { trace, sensitivities: [sensitivity, _, _, _], .. } = work;
-    let error = sensitivity.peak_error(stencil, Order::Second, peak, &trace.variance);
+    sensitivity.of_peak(trace.samples(), stencil, Order::Second, peak);
+    let error = trace.error(trace.current(0), sensitivity);
     let vt = Estimate::new(trace.ids.x(peak.position), error * trace.ids.step);
-    Ok(Graded { value: vt, doubt }.doubted(trace.grade(curve, vt, BEND_STEP).doubt))
+    graded_bend(curve, work, Graded { value: vt, doubt })
+}
+
+fn graded_bend(curve: &Curve, work: &mut Workspace, vt: Graded<Estimate>) -> Outcome<Estimate> {
+    let bench = max_gm(curve, work)?.value.bench;
+    let vt = bench.map(|error| vt.value.widened(error)).doubted(vt.doubt);
+    Ok(vt.doubted(work.trace.grade(curve, vt.value, BEND_STEP).doubt))
 }
 
 /// Where the steepest tangent of gm meets the axis.
@@ -186,13 +202,15 @@ pub fn gm_slope(curve: &Curve, work: &mut Workspace) -> Outcome<Estimate> {
     if run.abs() > trace.samples() as f64 {
         return Err(NO_RISE);
     }
-    let error = sensitivity
-        .reset(trace.samples())
-        .add(-1.0, stencil, Order::First, peak.index)
-        .add(run, stencil, Order::Second, peak.index)
-        .error(&trace.variance);
+    sensitivity.reset(trace.samples()).add(-1.0, stencil, Order::First, peak.index).add(
+        run,
+        stencil,
+        Order::Second,
+        peak.index,
+    );
+    let error = trace.error(trace.current(0), sensitivity);
     let vt = Estimate::new(trace.ids.x(peak.position - run), error * trace.ids.step / peak.height);
-    Ok(Graded { value: vt, doubt }.doubted(trace.grade(curve, vt, BEND_STEP).doubt))
+    graded_bend(curve, work, Graded { value: vt, doubt })
 }
 
 /// A smoothed derivative of `values`, between samples, at a peak.

@@ -51,13 +51,18 @@ proptest! {
         let bias = Bias { vgs: 1.0, vds, vbs: 0.0 };
         let mut device = Device::new(key, 1.0);
         device.push(CurveHead { sweep, bias, reading: Default::default(), screening: Default::default() }, &x, &y);
+        // A second curve and a gate current, for the cross-checks.
+        let other = if y.len() % 2 == 0 { Sweep::IdVg } else { Sweep::IdVd };
+        let bias = Bias { vds: 0.2, ..bias };
+        device.push(CurveHead { sweep: other, bias, ..device.curves[0].0 }, &x, &y);
+        device.ig = device.y.iter().rev().map(|y| 1e-3 * y).collect();
         Screener::default().screen(&mut device);
 
         let wafer = Wafer::new(WaferKey::default(), vec![device]);
         let (curve, work) = (&wafer.curve(Default::default()), &mut Workspace::default());
         let found = curve.screening;
         prop_assert_eq!(curve.x.len() + (found.zeros + found.spikes + found.compliance) as usize, x.len());
-        if sweep == Sweep::IdVg && found.fault.is_none() {
+        if curve.sweep == Sweep::IdVg && found.fault.is_none() {
             let _ = constant_current::constant_current(curve, 1e-7);
             let _ = [tangent::sqrt_id, tangent::gm_slope, tangent::second_derivative].map(|method| method(curve, work));
             let _ = [lcdo::lcdo, y_function::y_function].map(|method| method(curve, work));
@@ -66,6 +71,8 @@ proptest! {
             let [intercept, rsd, delta_l_um] = [0.4, 30.0, 0.05].map(|value| Estimate::new(value, 0.01));
             let _ = mobility(curve, Channel { intercept, rsd, delta_l_um });
         }
-        let _ = figures::figures(&[*curve], None, 1e-7, work);
+        let curves: Vec<_> = wafer.curves_of(0).collect();
+        work.begin();
+        let _ = figures::figures(&curves, None, 1e-7, &Default::default(), work);
     }
 }

@@ -5,15 +5,15 @@ use std::ops::Range;
 use crate::device::{Curve, Graded, Screening, reasons};
 use crate::numeric::Estimate;
 use crate::numeric::signal::vector::{above_from, argmax, fill, logarithms, vectorised};
-use crate::numeric::signal::{Even, Order, Peak, Stencil, peak};
+use crate::numeric::signal::{Even, Order, Peak, Sensitivity, Stencil, peak};
 
 reasons! {
     /// The peak lies at an end of the sweep, or the curve does not fall beyond it. Sweep further.
-    PEAK_AT_END = "peak_at_end";
+    PEAK_AT_END = "peak_at_end", systematic;
     /// The gate steps near threshold are too wide for this method. Measure with smaller steps.
-    COARSE_STEPS = "coarse_steps";
+    COARSE_STEPS = "coarse_steps", systematic;
     /// Noise leaves the threshold uncertain by more than 25 mV.
-    IMPRECISE = "imprecise";
+    IMPRECISE = "imprecise", systematic;
 }
 
 const LARGEST_ERROR: f64 = 0.025;
@@ -21,6 +21,7 @@ const LARGEST_ERROR: f64 = 0.025;
 const FINEST_STEP: f64 = 2.5e-3;
 /// The transition to strong inversion stays about this wide even where the swing is smaller.
 const NARROWEST_KNEE: f64 = 0.02;
+const RANGES_COUNTED: usize = 6;
 
 /// A transfer curve on even steps.
 #[derive(Default)]
@@ -29,6 +30,10 @@ pub struct Trace {
     pub variance: Vec<f64>,
     pub ln_ids: Vec<f64>,
     growths: Vec<f64>,
+    /// The first sample of each of the meter's ranges from the highest down, if their steps show,
+    range_starts: Vec<usize>,
+    /// and the variance of one range's gain.
+    gain_variance: f64,
     /// The sample with the largest current.
     top: usize,
     /// From this sample up, the current stays clear of the noise floor.
@@ -39,6 +44,16 @@ pub struct Trace {
     pub knee_width: f64,
     /// The reach of smoothing that balances bias against noise, in steps, but for a method's own factor.
     pub reach: f64,
+}
+
+/// A signal made from a trace's samples.
+#[derive(Clone, Copy)]
+pub struct Signal<'a> {
+    /// The sample of the trace at which it starts.
+    pub first: usize,
+    pub variances: &'a [f64],
+    /// Its change for each relative change of Id, as a function of Id.
+    pub by_gain: fn(f64) -> f64,
 }
 
 impl Trace {
@@ -78,7 +93,53 @@ impl Trace {
         let steps = self.knee_width / step;
         let relative_variance = self.variance[knee] / (ids[knee] * ids[knee]);
         self.reach = steps * libm::pow(relative_variance.min(0.1) / steps, 1.0 / 13.0);
+        self.find_ranges(&curve.screening);
         true
+    }
+
+    fn find_ranges(&mut self, screening: &Screening) {
+        self.range_starts.clear();
+        let Some(ranges) = screening.ranges else { return };
+        let ids = &self.ids.values[..=self.top];
+        let mut edge = ranges.edge * libm::exp10(libm::log10(ids[self.top] / ranges.edge).floor());
+        let mut start = ids.len();
+        // Lower ranges than these lie below anything that a threshold is read from.
+        for _ in 0..RANGES_COUNTED {
+            start = above_from(&ids[..start], edge);
+            self.range_starts.push(start);
+            edge *= 0.1;
+        }
+        self.gain_variance = 0.5 * ranges.step * ranges.step;
+    }
+
+    /// Id itself, from the sample `first` up.
+    pub fn current(&self, first: usize) -> Signal<'_> {
+        Signal { first, variances: &self.variance[first..], by_gain: |ids| ids }
+    }
+
+    /// The covariance of two results, from each sample's noise and each range's gain.
+    pub fn covariance(&self, signal: Signal, [a, b]: [&Sensitivity; 2]) -> f64 {
+        a.covariance(b, signal.variances) + self.covariance_by_ranges(signal, [a, b])
+    }
+
+    pub fn covariance_by_ranges(&self, signal: Signal, [a, b]: [&Sensitivity; 2]) -> f64 {
+        let ids = &self.ids.values[signal.first..];
+        let (mut end, mut by_ranges) = (a.samples().len(), 0.0);
+        for start in &self.range_starts {
+            let range = start.saturating_sub(signal.first).min(end)..end;
+            let response = |result: &Sensitivity| -> f64 {
+                let samples = result.samples()[range.clone()].iter().zip(&ids[range.clone()]);
+                samples.map(|(weight, &ids)| weight * (signal.by_gain)(ids)).sum()
+            };
+            by_ranges += response(a) * response(b);
+            end = range.start;
+        }
+        self.gain_variance * by_ranges
+    }
+
+    /// The standard error of a result.
+    pub fn error(&self, signal: Signal, result: &Sensitivity) -> f64 {
+        self.covariance(signal, [result; 2]).sqrt()
     }
 
     pub fn samples(&self) -> usize {

@@ -21,6 +21,7 @@ pub struct Workspace {
     pub(super) log_variance: Vec<f64>,
     pub(super) peak_shift: acm::PeakShift,
     pub(super) known: Known,
+    spare: Option<Box<Workspace>>,
 }
 
 #[derive(Default)]
@@ -35,6 +36,13 @@ impl Workspace {
     /// Forgets the previous curve.
     pub fn begin(&mut self) {
         self.known = Known::default();
+    }
+
+    /// A workspace for another curve, which leaves this one's results as they are.
+    pub(super) fn spare(&mut self) -> &mut Self {
+        let spare = self.spare.get_or_insert_default();
+        spare.begin();
+        spare
     }
 
     /// Fills `trace`, unless that is done.

@@ -2,8 +2,7 @@
 
 use super::Workspace;
 use super::degradation::{Degradation, NO_FIT};
-use super::lcdo::{Window, window};
-use super::trace::{IMPRECISE, is_imprecise};
+use super::lcdo::{Window, finished, window};
 use crate::device::{Curve, Outcome};
 use crate::numeric::regression::Line;
 
@@ -19,7 +18,7 @@ pub fn y_function(curve: &Curve, work: &mut Workspace) -> Outcome<Window> {
     let Window { samples: [first, end], origin, vgs, .. } = chosen.value;
     let Workspace { trace, sensitivities: [level, slope, _, _], scratch: [ys, weights, _], .. } =
         work;
-    let (ids, variances) = (&trace.ids.values[first..=end], &trace.variance[first..=end]);
+    let ids = &trace.ids.values[first..=end];
     let (count, step) = (ids.len(), trace.ids.step);
     let start = first as f64 - origin;
     let x = |index: usize| vgs[0] + step * index as f64;
@@ -56,8 +55,8 @@ pub fn y_function(curve: &Curve, work: &mut Workspace) -> Outcome<Window> {
     }
     let points = (1..count - 1).zip(ys.iter().zip(&*weights));
     let line = Line::fit(points.clone().map(|(index, (&y, &w))| (x(index), y, w))).ok_or(NO_FIT)?;
-    let (levels, mixed) = (level.covariance(level, variances), level.covariance(slope, variances));
-    let moments = slope.covariance(slope, variances);
+    let [levels, mixed, moments] = [[&*level, level], [level, slope], [slope, slope]]
+        .map(|pair| trace.covariance(trace.current(first), pair));
     let variance = |on_level: f64, on_slope: f64| {
         let b = on_slope / line.spread;
         let a = on_level / line.weight - b * (line.mean_x - vgs[0]);
@@ -65,7 +64,5 @@ pub fn y_function(curve: &Curve, work: &mut Workspace) -> Outcome<Window> {
     };
     let currents = points.map(|(index, (_, &w))| (x(index), ids[index], w));
     let fit = Degradation::from_line(&line, variance, currents, curve.bias.vds)?;
-    Ok(chosen
-        .map(|window| Window { fit, ..window })
-        .doubt_if(is_imprecise(fit.intercept), IMPRECISE))
+    Ok(finished(chosen.map(|window| Window { fit, ..window })))
 }

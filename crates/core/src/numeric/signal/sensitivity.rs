@@ -24,31 +24,37 @@ impl Sensitivity {
         self
     }
 
-    /// The standard error, in steps, of the position of a derivative's peak.
-    pub fn peak_error(
+    /// Starts again, for the position in steps of a derivative's peak. At an end, all is NaN.
+    pub fn of_peak(
         &mut self,
+        samples: usize,
         stencil: &Stencil,
         order: Order,
         peak: Peak,
-        variances: &[f64],
-    ) -> f64 {
+    ) -> &mut Self {
+        self.reset(samples);
         if peak.at_end() {
-            return f64::NAN;
+            self.0.fill(f64::NAN);
+            return self;
         }
-        self.reset(variances.len()).add(0.5, stencil, order, peak.index + 1);
-        self.add(-0.5, stencil, order, peak.index - 1).error(variances) / peak.curvature.abs()
+        let factor = 0.5 / peak.curvature.abs();
+        self.add(factor, stencil, order, peak.index + 1).add(
+            -factor,
+            stencil,
+            order,
+            peak.index - 1,
+        )
+    }
+
+    pub fn samples(&self) -> &[f64] {
+        &self.0
     }
 
     pub fn samples_mut(&mut self) -> &mut [f64] {
         &mut self.0
     }
 
-    /// The result's standard error, where the samples are independent and have these variances.
-    pub fn error(&self, variances: &[f64]) -> f64 {
-        self.covariance(self, variances).sqrt()
-    }
-
-    /// The covariance of this result with another.
+    /// The covariance of this result with another, where the samples are independent and have these variances.
     pub fn covariance(&self, other: &Self, variances: &[f64]) -> f64 {
         triple_product(&self.0, &other.0, variances)
     }

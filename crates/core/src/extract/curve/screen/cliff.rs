@@ -19,7 +19,9 @@ pub fn top(key: &DeviceKey, head: &CurveHead, points: &Points) -> Option<usize> 
         if y[at] > 10.0 * floor && above > LEAST_RISE * floor {
             let thermal_limit = (x[at + 1] - x[at - 1]) / key.thermal_voltage();
             if ln(above / floor) > 1.5 * thermal_limit {
-                return Some(at);
+                // A curve that is already well on there has jumped, which is a fault.
+                let next = y[at + 2].max(y[at + 3]);
+                return (2.0 * y[at] < next).then_some(at);
             }
         }
         floor = if y[at].abs() > floor { y[at].abs() } else { floor };

@@ -1,5 +1,7 @@
 //! Finds where a rising current meets the instrument's limit and goes flat.
 
+use std::ops::Range;
+
 use super::Points;
 use crate::device::{CurveHead, Device, Sweep, same_bias};
 
@@ -32,6 +34,27 @@ pub fn flat_levels(device: &Device, levels: &mut Vec<(f64, Option<f64>)>) {
         let (level, start) = steady_end(&device.y[range.clone()])?;
         (start > 1).then_some((level, (head.sweep == Sweep::IdVd).then_some(head.bias.vgs)))
     }));
+}
+
+/// Three or more steady readings of a transfer curve that are large, and far from those beside them.
+pub fn stuck_run(head: &CurveHead, points: &Points) -> Option<Range<usize>> {
+    let y = &*points.y;
+    let equal = |a: &f64, b: &f64| (a - b).abs() <= 10.0 * STEADY * a.abs();
+    let repeats = y.array_windows().fold(false, |any, [a, b, c]| any | equal(a, b) & equal(b, c));
+    if head.sweep != Sweep::IdVg || !repeats {
+        return None;
+    }
+    let largest = y.iter().fold(0.0, |largest, y| y.abs().max(largest));
+    let mut end = 0;
+    y.chunk_by(equal).find_map(|run| {
+        let (start, level) = (end, run[0]);
+        end += run.len();
+        let mut beside = start.checked_sub(1).into_iter().chain([end]).filter_map(|at| y.get(at));
+        let apart = beside.all(|y| (y - level).abs() > 0.5 * y.abs().max(level.abs()));
+        // Smaller ones are the last digit of a meter's floor.
+        let large = level.abs() > 0.01 * largest;
+        ((3..y.len() / 2).contains(&run.len()) && apart && large).then_some(start..end)
+    })
 }
 
 /// The slope into point `start` from up to `reach` points before it, leaving out that point,

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::Points;
+use super::jump::LARGEST_TRAP;
 use crate::device::{CurveHead, Screening, Sweep};
 use crate::numeric::signal::even_step;
 use crate::numeric::signal::roughness::{REACH, differences, noise, robust_scale, trimmed_rms};
@@ -17,6 +18,10 @@ const STEEP: f64 = 3.0;
 const WIDEST_STEP: f64 = 0.0625;
 /// Volts.
 const USUAL_GATE_NOISE: f64 = 2.5e-4;
+/// The largest scaled sixth difference that a unit step leaves: 10/√924.
+const SIXTH_OF_STEP: f64 = 0.329;
+/// Volts. A smaller telegraph step cannot be told from a change of range.
+const SMALLEST_SWITCH: f64 = 5e-4;
 
 /// A surprise of four standard errors earns a closer look.
 pub const SUSPICIOUS: f64 = 16.0;
@@ -25,6 +30,8 @@ pub const SUSPICIOUS: f64 = 16.0;
 #[derive(Default)]
 pub struct Roughness {
     pub linear: Vec<f64>,
+    /// ln y at each point.
+    pub ln: Vec<f64>,
     /// Of ln y.
     pub logarithmic: Vec<f64>,
     /// The square of each difference over its expected noise, in whichever form is smoother.
@@ -33,6 +40,8 @@ pub struct Roughness {
     pub surprising: Range<usize>,
     /// Of each point.
     pub variance: Vec<f64>,
+    /// Noise in Vgs that is not sure enough to count as `noise_gate`, or else that: rms, in volts.
+    pub gate_wander: f64,
     /// The index of the largest value.
     pub top: usize,
     scratch: [Vec<f64>; 2],
@@ -44,8 +53,8 @@ impl Roughness {
         let (x, y) = (&*points.x, &*points.y);
         let uneven = even_step(x).is_none().then_some(x);
         differences(uneven, y, &mut self.linear);
-        logarithms(y, &mut self.scratch[0]);
-        differences(uneven, &self.scratch[0], &mut self.logarithmic);
+        logarithms(y, &mut self.ln);
+        differences(uneven, &self.ln, &mut self.logarithmic);
         self.top = argmax(y);
         let (floor, relative) = match head.sweep {
             Sweep::IdVg => self.of_transfer(y),
@@ -55,7 +64,8 @@ impl Roughness {
         head.screening.noise_floor = floor;
         head.screening.noise_relative = relative.max(LEAST_RELATIVE_NOISE);
         if head.sweep == Sweep::IdVg {
-            head.screening.noise_gate = self.gate_noise(x, y, &head.screening);
+            (head.screening.noise_gate, head.screening.telegraph) =
+                self.gate_noise(x, y, &head.screening);
         }
         // A spike passes for gate noise, and must not hide behind it.
         let noise_gate = head.screening.noise_gate.min(USUAL_GATE_NOISE);
@@ -68,8 +78,11 @@ impl Roughness {
 
     /// From the steep part of the curve, if that is clearly rougher than the other noise explains.
     /// The knee bends too much for fourth differences, so these are sixth.
-    fn gate_noise(&mut self, x: &[f64], y: &[f64], known: &Screening) -> f64 {
-        let top = y[self.top];
+    ///
+    /// Also the largest telegraph step. A trap that seldom switches is no part of the rms,
+    /// yet holds the whole curve off its mean.
+    fn gate_noise(&mut self, x: &[f64], y: &[f64], known: &Screening) -> (f64, f64) {
+        let (top, mut switch) = (y[self.top], 0.0f64);
         let [volts, excess] = &mut self.scratch;
         volts.clear();
         excess.clear();
@@ -82,13 +95,24 @@ impl Roughness {
             let (rise, run) = (y[4] - y[2], x[4] - x[2]);
             if rise > STEEP * y[3] * run && run < 2.0 * WIDEST_STEP {
                 let sixth = (a - 2.0 * b + c) * (70.0f64 / 924.0).sqrt();
-                volts.push(sixth * y[3] * run / rise);
-                excess.push(sixth / (known.noise_relative + 0.4 * known.noise_floor / y[1]));
+                let in_volts = sixth * y[3] * run / rise;
+                let in_errors = sixth / (known.noise_relative + 0.4 * known.noise_floor / y[1]);
+                volts.push(in_volts);
+                excess.push(in_errors);
+                // On steps that double the current more than once, the knee could pass for a trap.
+                if in_errors.abs() > 5.0 && y[1] < y[2] && y[2] < 2.5 * y[1] && y[1] < 3.0 * y[0] {
+                    switch = switch.max(in_volts.abs() / SIXTH_OF_STEP);
+                }
             } else if y[3] > 0.2 * top {
                 break;
             }
         }
-        if volts.len() >= 3 && robust_scale(excess) > 3.0 { noise(volts) } else { 0.0 }
+        let excess = if volts.len() >= 3 { robust_scale(excess) } else { 0.0 };
+        let wander = if excess > 1.7 { noise(volts) } else { 0.0 };
+        let rms = if excess > 3.0 { wander } else { 0.0 };
+        self.gate_wander = wander * (1.0 - 1.0 / (excess * excess).max(1.0)).sqrt();
+        let stands_out = switch > SMALLEST_SWITCH && switch * SIXTH_OF_STEP > 3.0 * rms;
+        (rms, if stands_out { switch.min(LARGEST_TRAP) } else { 0.0 })
     }
 
     /// For a curve that stays within a decade or so: its noise is all floor, or all proportional.

@@ -1,0 +1,68 @@
+//! What physics and the bench allow of any result that is read from a transfer curve.
+
+use super::screen::HUMP;
+use crate::device::{Curve, DeviceKey, Graded, Polarity, Process, Reason, Stray, reasons};
+
+reasons! {
+    /// The curve needs a higher mobility than silicon has at this temperature. Check the current's unit, the size, `multiplier` and `tox_nm`, or raise the family's `max_mobility`.
+    IMPOSSIBLE_MOBILITY = "impossible_mobility", systematic;
+    /// Where the value is read, a series resistance takes more than a third of the drain bias and hides the channel. Check the probes.
+    SERIES_RESISTANCE = "series_resistance", systematic;
+}
+
+/// Of electrons and holes in undoped bulk silicon at 300 K, in cm²/V·s. No inversion layer reaches them.
+const BULK_MOBILITY: [f64; 2] = [1400.0, 470.0];
+/// Mobility is reckoned for the drawn size, and a channel can be this much shorter or wider.
+const SIZE_MARGIN: f64 = 1.5;
+/// Below this temperature, in kelvin, phonons no longer set the mobility.
+const COLDEST: f64 = 40.0;
+const LARGEST_SERIES_SHARE: f64 = 1.0 / 3.0;
+/// A stray current only widens a threshold's error, unless it could move it by more than this, in volts,
+const LARGEST_STRAY_SHIFT: f64 = 0.05;
+/// or is more than this fraction of the current read.
+const LARGEST_STRAY_SHARE: f64 = 0.3;
+/// Volts. Three times this covers an edge transistor with a fifth of the width, on 0.25 V early.
+const LARGEST_HUMP_ERROR: f64 = 0.017;
+
+/// In cm²/V·s. Scattering by acoustic phonons goes as T^1.5.
+fn largest_mobility(key: &DeviceKey) -> f64 {
+    let cooling = 300.0 / key.kelvin().clamp(COLDEST, 300.0);
+    SIZE_MARGIN * BULK_MOBILITY[usize::from(key.polarity == Polarity::P)] * cooling * cooling.sqrt()
+}
+
+/// The doubt on a curve that is steeper than its material allows. It needs the oxide's thickness.
+pub fn mobility_doubt(curve: &Curve, process: &Process) -> Option<Reason> {
+    let mobility = curve.screening.least_beta * process.mobility_per_beta(curve.key.squares())?;
+    let largest = process.max_mobility.unwrap_or_else(|| largest_mobility(curve.key));
+    (mobility > largest).then_some(IMPOSSIBLE_MOBILITY)
+}
+
+/// The error, in volts, that drift and currents other than the channel's add to a threshold which
+/// is read where the curve has this `ids` and `gm`; and the doubts about reading it there.
+pub fn bench_error(curve: &Curve, ids: f64, gm: f64) -> Graded<f64> {
+    with_stray(curve, curve.screening.stray, ids, gm)
+}
+
+/// The same for a tangent in strong inversion. There a hump's transistor only adds its small share
+/// to the main one's current, which widens the error and is no ground for doubt.
+pub fn tangent_error(curve: &Curve, ids: f64, gm: f64) -> Graded<f64> {
+    let stray = curve.screening.stray;
+    let Some(hump) = stray.filter(|stray| stray.reason == HUMP) else {
+        return with_stray(curve, stray, ids, gm);
+    };
+    let by_hump = (0.5 * hump.current / gm).min(LARGEST_HUMP_ERROR);
+    with_stray(curve, None, ids, gm).map(|error| libm::hypot(error, by_hump))
+}
+
+fn with_stray(curve: &Curve, stray: Option<Stray>, ids: f64, gm: f64) -> Graded<f64> {
+    let found = &curve.screening;
+    let (by_offset, by_stray) =
+        (found.off_current / gm, stray.map_or(0.0, |stray| stray.current / gm));
+    // A trap holds the curve half a step from its mean, and a stray current need not last to here.
+    let errors = [found.drift, 0.5 * found.telegraph, by_offset, 0.5 * by_stray];
+    let variance: f64 = errors.iter().map(|error| error * error).sum();
+    let spoils = by_stray > LARGEST_STRAY_SHIFT.min(LARGEST_STRAY_SHARE * ids / gm);
+    Graded::ok(variance.sqrt())
+        .doubted(stray.filter(|_| spoils).map(|stray| stray.reason))
+        .doubt_if(ids * found.series_ohm > LARGEST_SERIES_SHARE * curve.bias.vds, SERIES_RESISTANCE)
+}

@@ -1,0 +1,110 @@
+//! Finds a second transistor that turns on before the main one.
+//!
+//! The bend of ln Id, −d(gm/Id)/dVgs, has one peak for each transistor. A hump is a valley between two.
+
+use std::ops::Range;
+
+use super::noise::Roughness;
+use super::{HUMP, Points};
+use crate::device::{Bias, Device, Screening, Sweep, same_bias};
+use crate::extract::curve::regime::LARGEST_LINEAR_VDS;
+
+/// The spacings at which the bend is taken, in units of n·φt. The wider sees through more noise.
+const SPACINGS: [f64; 2] = [1.3, 2.4];
+/// A valley is at least this deep, in units of 1/(n·φt)². One transistor's bend peaks at about 0.12.
+const SHALLOWEST_VALLEY: f64 = 0.008;
+/// By how many standard errors both its floor and its walls must be clear: for one curve to name a
+/// hump, and to support the device's other curves. Tuned by `tests/it/verdicts/wafers.rs`.
+const SURE: f64 = 3.0;
+const FAINT: f64 = 1.5;
+/// The search ends where gm/Id has fallen to this fraction of its largest value for good.
+const STRONG_INVERSION: f64 = 0.3;
+/// The floor is known only roughly, and a change of range may bend ln Id by about this.
+const FLOOR_MARGIN: f64 = 1.3;
+const RANGE_STEP: f64 = 1e-3;
+
+#[derive(Clone, Copy)]
+pub struct Valley {
+    bias: Bias,
+    /// The drain current there, most of which is the second transistor's.
+    current: f64,
+    is_sure: bool,
+}
+
+/// The valley within `rise`, the points that are clear of the floor.
+pub fn find(
+    noise: &Screening,
+    bias: Bias,
+    points: &Points,
+    rough: &Roughness,
+    rise: Range<usize>,
+) -> Option<Valley> {
+    let (x, y, ln) = (&points.x[rise.clone()], &points.y[rise.clone()], &rough.ln[rise]);
+    let step = (x.last()? - x.first()?) / (x.len() as f64 - 1.0);
+    let rate = |from: usize, to: usize| (ln[to] - ln[from]) / (x[to] - x[from]);
+    let proportional = noise.noise_relative.max(RANGE_STEP).powi(2);
+    let relative_variance =
+        |at: usize| proportional + (FLOOR_MARGIN * noise.noise_floor / y[at]).powi(2);
+    let lag = ((0.04 / step) as usize).max(1);
+    let starts = 0..x.len().checked_sub(lag)?;
+    // Noise in the chord, or a trap's step, must not set the scale.
+    let by_noise = 3.0 * noise.noise_relative / (lag as f64 * step);
+    let steepest = starts.clone().map(|at| rate(at, at + lag)).fold(0.0, f64::max) - by_noise;
+    let level = STRONG_INVERSION * steepest + by_noise;
+    let end = starts.clone().rfind(|&at| rate(at, at + lag) > level)?;
+
+    let valley = |lag: usize, errors: f64| {
+        // The highest bend so far, and the height that the valley's far wall must reach.
+        let (mut peak, mut wall, mut bottom) = (f64::NEG_INFINITY, f64::INFINITY, 0);
+        let least = SHALLOWEST_VALLEY * steepest * steepest;
+        for at in lag..x.len().checked_sub(lag)?.min(end + lag) {
+            let (low, high) = (at - lag, at + lag);
+            let (before, run) = (rate(low, at), 0.5 * (x[high] - x[low]));
+            let bend = (before - rate(at, high)) / run;
+            let by_gate = rough.gate_wander * before;
+            let variance =
+                relative_variance(low) + 5.0 * relative_variance(at) + 6.0 * by_gate * by_gate;
+            let error = errors * variance.sqrt() / (run * run);
+            if bend - error > wall && before > level {
+                return Some(y[bottom]);
+            }
+            if bend + error + least < peak.min(wall) {
+                (wall, bottom) = (bend + error + least, at);
+            }
+            peak = peak.max(bend - error);
+        }
+        None
+    };
+    let [narrow, wide] =
+        SPACINGS.map(|widths| ((widths / (steepest * step) + 0.5) as usize).clamp(1, x.len()));
+    let either = |errors| {
+        valley(narrow, errors).or_else(|| (wide > narrow).then(|| valley(wide, errors))?)
+    };
+    let (faint, sure) = (either(FAINT)?, either(SURE));
+    Some(Valley { bias, current: sure.unwrap_or(faint), is_sure: sure.is_some() })
+}
+
+/// Names the hump on all transfer curves at a body bias where one is sure of it. Faint valleys
+/// count too if at least two of the device's curves, and half, have one.
+pub fn mark(device: &mut Device, valleys: &[Valley]) {
+    let transfers = device.curves.iter().filter(|(head, _)| head.sweep == Sweep::IdVg).count();
+    let is_common = valleys.len() >= 2 && 2 * valleys.len() >= transfers;
+    // A trap's step can pass for a valley, but on one curve only.
+    let is_lone = valleys.len() < 2 && transfers > 2;
+    // So can the onset of saturation in a short channel, but not on a linear curve.
+    let is_linear = |bias: Bias| bias.vds <= LARGEST_LINEAR_VDS;
+    let has_linear =
+        device.curves.iter().any(|(head, _)| head.sweep == Sweep::IdVg && is_linear(head.bias));
+    if is_lone || has_linear && !valleys.iter().any(|valley| is_linear(valley.bias)) {
+        return;
+    }
+    for (head, _) in device.curves.iter_mut().filter(|(head, _)| head.sweep == Sweep::IdVg) {
+        let here = |valley: &&Valley| same_bias(valley.bias.vbs, head.bias.vbs);
+        let counted = || valleys.iter().filter(|valley| is_common || valley.is_sure);
+        let lowest = |a: &&Valley, b: &&Valley| a.current.total_cmp(&b.current);
+        let elsewhere = || counted().filter(|_| is_common).min_by(lowest);
+        if let Some(valley) = counted().filter(here).min_by(lowest).or_else(elsewhere) {
+            head.screening.add_stray(valley.current, HUMP);
+        }
+    }
+}
