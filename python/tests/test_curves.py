@@ -117,6 +117,12 @@ def test_any_kind_of_array_is_taken_with_its_own_missing_value(kind):
     assert waferfit.threshold(kind(VGS.tolist()), kind(ids), **DEVICE) == expected
 
 
+def test_a_mobility_beyond_silicons_can_be_allowed():
+    fast = {"vgs": VGS, "ids": 30 * IDS, "tox_nm": 4, **DEVICE}
+    assert waferfit.threshold(**fast).reason == "impossible_mobility"
+    assert waferfit.threshold(**fast, max_mobility=20_000).status == "ok"
+
+
 def test_either_pass_of_a_double_sweep_can_be_chosen():
     vgs, ids = np.r_[VGS, VGS[::-1]], np.r_[IDS, np.interp(VGS - 0.02, VGS, IDS)[::-1]]
     out, back = (

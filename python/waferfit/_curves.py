@@ -90,6 +90,7 @@ class Curve:
             Celsius, and makes results suspect until `temperature_unit` is given.
         temperature_unit: The unit of a `temp_k` of 200 or less.
         tox_nm: The gate oxide's electrical thickness. Without it, mobilities are None.
+        max_mobility: The highest plausible mobility, in cm²/V·s, for a channel that is not silicon.
         device: A name, which tells two devices of one size apart.
         direction: Which pass of an up-and-back sweep is used.
         retest: Which measurement is used of a curve that was measured again. Unless it is given,
@@ -110,6 +111,7 @@ class Curve:
         temp_k: float | None = None,
         temperature_unit: Literal["kelvin", "celsius"] | None = None,
         tox_nm: float | None = None,
+        max_mobility: float | None = None,
         device: str | None = None,
         direction: Literal["forward", "reverse"] = "forward",
         retest: Literal["first", "last"] | None = None,
@@ -131,6 +133,7 @@ class Curve:
             "temp_k": temp_k,
             "temperature_unit": temperature_unit,
             "tox_nm": tox_nm,
+            "max_mobility": max_mobility,
             "device": device,
             "direction": direction,
             "retest": retest,
@@ -167,6 +170,7 @@ def threshold(
     temp_k: float | None = None,
     temperature_unit: Literal["kelvin", "celsius"] | None = None,
     tox_nm: float | None = None,
+    max_mobility: float | None = None,
     direction: Literal["forward", "reverse"] = "forward",
     retest: Literal["first", "last"] | None = None,
 ) -> Threshold:
@@ -207,6 +211,7 @@ def threshold(
         temp_k=temp_k,
         temperature_unit=temperature_unit,
         tox_nm=tox_nm,
+        max_mobility=max_mobility,
         direction=direction,
         retest=retest,
     )

@@ -110,12 +110,17 @@ class Figures(Result):
     ioff: float | None
     """Drain current at Vgs = 0 and Vds = `vdd`."""
     ioff_se: float | None
+    ioff_bound: float | None
+    """What the off-current lies under, where `ioff` is lost in the meter's noise or offset."""
     swing_mv_dec: float | None
     """The smallest subthreshold swing, at the lowest drain bias."""
     swing_mv_dec_se: float | None
     dibl_mv_v: float | None
     """How far the constant-current threshold falls, from the lowest drain bias to `vdd`."""
     dibl_mv_v_se: float | None
+    dibl_intrinsic_mv_v: float | None
+    """DIBL in weak inversion, without the shift that a drain bias of a few kT/q causes."""
+    dibl_intrinsic_mv_v_se: float | None
     body_factor: float | None
     """γ. Needs curves at several body biases."""
     body_factor_se: float | None
@@ -125,13 +130,15 @@ class Figures(Result):
     vdd: float | None
     """The supply voltage used."""
     withheld: str | None
-    """The reason for which a figure was attempted and left out."""
+    """The reason for which a figure was attempted and left out, or is only a bound."""
 
     units = _units(
         ion="A",
         ioff="A",
+        ioff_bound="A",
         swing_mv_dec="mV/dec",
         dibl_mv_v="mV/V",
+        dibl_intrinsic_mv_v="mV/V",
         body_factor="V^0.5",
         gd="S",
         vdd="V",
@@ -143,7 +150,7 @@ class ChannelLength(Result):
     """ΔL and Rsd, and what they rest on."""
 
     delta_l_um: float | None
-    """Drawn less effective length."""
+    """Drawn less effective length. Mobility that falls at short L reads exactly as a lower ΔL."""
     delta_l_um_se: float | None
     rsd_ohm_um: float | None
     """Source plus drain resistance, times the drawn width."""

@@ -25,6 +25,7 @@ pub struct CurveFields {
     temp_k: Option<f64>,
     temperature_unit: Option<String>,
     tox_nm: Option<f64>,
+    max_mobility: Option<f64>,
     device: Option<String>,
     direction: Option<String>,
     retest: Option<String>,
@@ -78,6 +79,7 @@ impl CurveFields {
             .with(self.temp_k, Device::temp_k)
             .with(unit, Device::temperature_unit)
             .with(self.tox_nm, Device::tox_nm)
+            .with(self.max_mobility, Device::max_mobility)
             .with(choice("polarity", &self.polarity, &polarities)?, Device::polarity)
             .with(choice("direction", &self.direction, &directions)?, Device::direction)
             .with(choice("retest", &self.retest, &retests)?, Device::retest);
@@ -180,8 +182,9 @@ pub fn figures(
         ("dibl_mv_v", found.dibl_mv_v),
         ("body_factor", found.body_factor),
         ("gd", found.gd),
+        ("dibl_intrinsic_mv_v", found.dibl_intrinsic_mv_v),
     ];
-    let values = values(py, &estimates, &[("vdd", found.vdd)])?;
+    let values = values(py, &estimates, &[("vdd", found.vdd), ("ioff_bound", found.ioff_bound)])?;
     values.set_item("withheld", found.withheld)?;
     graded(values, &found.verdict)
 }

@@ -18,9 +18,9 @@ impl Measured {
     pub fn new(curves: &[Curve]) -> Result<Self, InvalidCall> {
         let first = curves.first().ok_or_else(|| InvalidCall("no curves were given".into()))?;
         curves.iter().try_for_each(check)?;
-        let tox_nm = first.device.tox_nm;
-        require(curves.iter().all(|curve| curve.device.tox_nm == tox_nm), || {
-            "the curves differ in `tox_nm`; give all the same".into()
+        let process = process_of(&first.device);
+        require(curves.iter().all(|curve| process_of(&curve.device) == process), || {
+            "the curves differ in `tox_nm` or `max_mobility`; give all the same".into()
         })?;
 
         let mut by_device: Vec<(&Device, Sweeps)> = Vec::new();
@@ -55,13 +55,16 @@ impl Measured {
         }
         notes.sort();
         notes.dedup();
-        let process = Process { tox_nm, ..Process::default() };
         Ok(Self { wafer: Wafer::new(WaferKey::default(), devices), process, notes })
     }
 
     pub fn curves(&self) -> impl Iterator<Item = device::Curve<'_>> {
         (0..self.wafer.devices().len()).flat_map(|device| self.wafer.curves_of(device))
     }
+}
+
+fn process_of(device: &Device) -> Process {
+    Process { tox_nm: device.tox_nm, max_mobility: device.max_mobility, ..Process::default() }
 }
 
 fn check(curve: &Curve) -> Result<(), InvalidCall> {
@@ -74,7 +77,7 @@ fn check(curve: &Curve) -> Result<(), InvalidCall> {
             format!("`{name}` is {volts}, which is no voltage")
         })?;
     }
-    let Device { w_um, l_um, multiplier, temp_k, tox_nm, .. } = curve.device;
+    let Device { w_um, l_um, multiplier, temp_k, tox_nm, max_mobility, .. } = curve.device;
     for (name, value) in [("w_um", w_um), ("l_um", l_um), ("multiplier", multiplier)] {
         require(value > 0.0 && value.is_finite(), || {
             format!("`{name}` is {value}, and must be a positive number")
@@ -86,6 +89,7 @@ fn check(curve: &Curve) -> Result<(), InvalidCall> {
             format!("`temp_k` is {reading}, which is no temperature")
         })?;
     }
+    require_within("max_mobility", max_mobility, [1e-6, 1e9])?;
     require_within("tox_nm", tox_nm, [0.1, 10_000.0])
 }
 

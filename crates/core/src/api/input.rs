@@ -55,6 +55,7 @@ pub struct Device {
     pub(super) temp_k: Option<f64>,
     pub(super) temperature_unit: Option<TemperatureUnit>,
     pub(super) tox_nm: Option<f64>,
+    pub(super) max_mobility: Option<f64>,
     pub(super) direction: Direction,
     pub(super) retest: Option<Retest>,
 }
@@ -71,6 +72,7 @@ impl Device {
             temp_k: None,
             temperature_unit: None,
             tox_nm: None,
+            max_mobility: None,
             direction: Direction::default(),
             retest: None,
         }
@@ -105,6 +107,11 @@ impl Device {
     /// The electrical thickness of the gate oxide. Without it, there are no mobilities.
     pub fn tox_nm(self, tox_nm: f64) -> Self {
         Self { tox_nm: Some(tox_nm), ..self }
+    }
+
+    /// The highest mobility that is plausible, in cm²/V·s, for a channel that is not silicon.
+    pub fn max_mobility(self, max_mobility: f64) -> Self {
+        Self { max_mobility: Some(max_mobility), ..self }
     }
 
     /// Which pass of an up-and-back sweep is used.

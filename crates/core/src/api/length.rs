@@ -157,7 +157,8 @@ impl LengthOptions {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct ChannelLength {
-    /// Drawn less effective length. Mobility that falls at short L reads exactly as a lower ΔL.
+    /// Drawn less effective length. Mobility that falls at short L reads exactly as a lower ΔL, and
+    /// no I-V check can see it. Mobility that falls at short L reads exactly as a lower ΔL.
     pub delta_l_um: Option<Estimate>,
     /// Source plus drain resistance, times the drawn width.
     pub rsd_ohm_um: Option<Estimate>,
