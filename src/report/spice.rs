@@ -1,4 +1,6 @@
 //! A `statistics` step's variables as `.param` lines.
+//!
+//! Expressions stand in single quotes, which ngspice and HSPICE both read; HSPICE takes no braces.
 
 use std::fmt::{self, Write};
 
@@ -10,6 +12,8 @@ const CORNER_SIGMAS: f64 = 3.0;
 /// How many principal components get corners of their own.
 const CORNER_COMPONENTS: usize = 2;
 const TERMS_PER_LINE: usize = 4;
+/// A `.param` of about 98 terms or more crashes or hangs ngspice 39, so long sums go in parts.
+const TERMS_PER_SUM: usize = 48;
 
 /// A column of the wide table.
 pub struct Variable {
@@ -117,8 +121,8 @@ fn write_deck(
         )?;
     }
     for number in 1..=components.len() {
-        writeln!(out, ".param {prefix}_draw{number} = {{agauss(0, 1, 1)}}")?;
-        writeln!(out, ".param {prefix}_z{number} = {{{prefix}_draw{number}}}")?;
+        writeln!(out, ".param {prefix}_draw{number} = 'agauss(0, 1, 1)'")?;
+        writeln!(out, ".param {prefix}_z{number} = '{prefix}_draw{number}'")?;
     }
     let mut place = 0;
     for variable in variables {
@@ -158,13 +162,20 @@ fn write_variable(
         writeln!(out, ".param {name}{corner}_hi = {:.9e}", mean + shift)?;
     }
     if loadings.is_empty() {
-        return writeln!(out, ".param {name}_mc = {{{name}_nom}}");
+        return writeln!(out, ".param {name}_mc = '{name}_nom'");
     }
-    write!(out, ".param {name}_mc = {{{name}_nom + {name}_sigma*(0")?;
-    for (index, loading) in loadings.iter().enumerate() {
-        let start = if index % TERMS_PER_LINE == 0 { "\n+" } else { "" };
-        let sign = if *loading < 0.0 { '-' } else { '+' };
-        write!(out, "{start} {sign} {:.7}*{prefix}_z{}", loading.abs(), index + 1)?;
+    let terms: Vec<(usize, &f64)> = loadings.iter().enumerate().collect();
+    let mut sums = Vec::new();
+    for part in terms.chunks(TERMS_PER_SUM) {
+        let sum = format!("{prefix}_{name}_sum{}", sums.len() + 1);
+        write!(out, ".param {sum} = '0")?;
+        for &(index, loading) in part {
+            let start = if index % TERMS_PER_LINE == 0 { "\n+" } else { "" };
+            let sign = if *loading < 0.0 { '-' } else { '+' };
+            write!(out, "{start} {sign} {:.7}*{prefix}_z{}", loading.abs(), index + 1)?;
+        }
+        writeln!(out, "'")?;
+        sums.push(sum);
     }
-    writeln!(out, ")}}")
+    writeln!(out, ".param {name}_mc = '{name}_nom + {name}_sigma*({})'", sums.join("\n+ + "))
 }

@@ -19,10 +19,10 @@ fn simulate(scratch: &Scratch, parameters: &[String], runs: usize) -> Vec<Vec<f6
         "deck.cir",
         format!("check\n.include model.sp\n{sources}.control\n{control}\n.endc\n.end\n"),
     );
-    let mut ngspice = Command::new("ngspice");
-    let said = Ended::of(ngspice.args(["-b", "deck.cir"]).current_dir(scratch.path("")))
-        .with_status(0)
-        .stdout;
+    // A hang is to fail the test, not to stall it.
+    let mut ngspice = Command::new("timeout");
+    ngspice.args(["300", "ngspice", "-b", "deck.cir"]).current_dir(scratch.path(""));
+    let said = Ended::of(&mut ngspice).with_status(0).stdout;
     let values = |n| {
         let lines = said.lines().filter_map(|line| line.strip_prefix(&format!("v(n{n}) = ")));
         let values: Vec<f64> = lines.map(|value| value.trim().parse().unwrap()).collect();
@@ -82,6 +82,25 @@ fn a_monte_carlo_run_gives_back_the_means_sigmas_and_correlations() {
         for (corner, sigmas) in corners.iter().zip([0.0, -3.0, 3.0, 3.0 * loading]) {
             assert_close(corner[a][0], mean(measured) + sigmas * sigma, 1e-5 * sigma);
         }
+    }
+}
+
+#[test]
+#[ignore = "needs ngspice"]
+fn the_whole_export_of_the_demo_simulates() {
+    let scratch = Scratch::new();
+    scratch.waferfit(&["demo", "--out", "out"]).with_status(0);
+    scratch.waferfit(&["export", "out", "--spice", "model.sp"]).with_status(0);
+    let deck = fs::read_to_string(scratch.path("model.sp")).unwrap();
+    assert!(deck.contains("_z100 ") && !deck.contains('{'));
+
+    let variables = scratch.table("statistics.variables");
+    let variables = variables.all(&[("correlated", "true")]);
+    let names: Vec<String> =
+        variables.iter().map(|row| format!("{}_mc", row.text("variable"))).collect();
+    for (row, drawn) in variables.iter().zip(simulate(&scratch, &names, 2)) {
+        assert_close(drawn[0], row.number("mean"), 6.0 * row.number("sigma"));
+        assert_ne!(drawn[0], drawn[1], "{row:?}");
     }
 }
 
