@@ -11,25 +11,29 @@ use super::pack;
 use crate::report::cell::Cell;
 use crate::tables::{Results, StoredTable};
 
-/// The method, the suffix of its table, and the columns that `assets/fits.js` draws from.
+/// The method, the suffix of its table, and the columns that `assets/*-fits.js` draw from.
 const DRAWN: &[(&str, &str, &str)] = &[
-    ("rm_vs_l", "", "status reason delta_l_um delta_l_um_se rsd_ohm_um rsd_ohm_um_se set_aside"),
+    (
+        "rm_vs_l",
+        "",
+        "status reason doubted delta_l_um delta_l_um_se rsd_ohm_um rsd_ohm_um_se set_aside",
+    ),
     ("rm_vs_l", ".lines", "line overdrive slope_ohm_per_um intercept_ohm"),
     ("rm_vs_l", ".points", "line l_um r_m_ohm used"),
-    ("locus", "", "status reason identifiable"),
+    ("locus", "", "status reason doubted identifiable"),
     ("locus", ".points", "overdrive delta_l_um rsd_ohm_um delta_l_fit_um rsd_fit_ohm_um"),
     ("locus", ".curve", "overdrive delta_l_um delta_l_um_se rsd_ohm_um rsd_ohm_um_se"),
     (
         "vt_model",
         "",
-        "status reason sigma l_mu_nm rms_mv rms_held_out_mv rms_worst_mv worst_l_um pooled_dies",
+        "status reason doubted sigma l_mu_nm rms_mv rms_held_out_mv rms_worst_mv worst_l_um pooled_dies",
     ),
     ("vt_model", ".rms_map", "sigma l_mu_nm rms_mv rms_polished_mv refinement"),
     ("vt_model", ".residuals", "l_um vds vbs vt_measured vt_model role"),
     (
         "ids_model",
         "",
-        "status reason vsat_cm_s rms_pct rms_subthreshold_dec rms_worst_pct worst_l_um pooled_dies",
+        "status reason doubted vsat_cm_s rms_pct rms_subthreshold_dec rms_worst_pct worst_l_um pooled_dies",
     ),
     ("ids_model", ".rms_map", "vsat_cm_s iteration rms_pct rms_short_output_pct"),
     ("ids_model", ".residuals", "l_um sweep vgs vds vbs swept ids_measured ids_model"),

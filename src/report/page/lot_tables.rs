@@ -13,7 +13,6 @@ use crate::stats::{RowKey, die_rows};
 use crate::tables::{Results, StoredTable};
 
 const MOST_FLAGS_PER_DIE: usize = 8;
-const MOST_CORRELATED: usize = 100;
 
 /// The table with this suffix of each step that `uses` a method.
 pub fn of_steps(results: &Results, uses: &str, suffix: &str) -> Vec<StoredTable> {
@@ -93,7 +92,7 @@ pub fn read(
         ("components", "statistics", ".components", |_, _| true),
         ("statistics", "statistics", "", beyond_wafers),
     ];
-    let mut found = json!({"correlation": correlations(results)?});
+    let mut found = json!({});
     for (kind, uses, suffix, wanted) in kinds {
         let mut tables = Vec::new();
         for table in of_steps(results, uses, suffix) {
@@ -136,25 +135,4 @@ fn worst_flags(table: &StoredTable, dies: &Dies, ranked: &[usize]) -> Result<Vec
         }
     })?;
     Ok(ranked.iter().filter_map(|die| kept.remove(die)).flatten().map(|(_, cells)| cells).collect())
-}
-
-/// Each `statistics` step's matrix, by rows, as far as it can be read on a screen.
-fn correlations(results: &Results) -> Result<Value, String> {
-    let matrix = |table: &StoredTable| {
-        let size = table.record.rows.isqrt().max(1);
-        let (mut names, mut values, mut index) = (Vec::new(), Vec::new(), 0);
-        each_batch(table, |batch| {
-            for row in 0..batch.num_rows() {
-                if index / size < MOST_CORRELATED && index % size < MOST_CORRELATED {
-                    names.extend((index < size).then(|| Cell::named(batch, "b", row).json()));
-                    values.push(Cell::named(batch, "r", row).number().unwrap_or(f64::NAN));
-                }
-                index += 1;
-            }
-        })?;
-        Ok(
-            json!({"name": table.record.name, "size": size, "names": names, "r": pack::values(&values)}),
-        )
-    };
-    of_steps(results, "statistics", ".correlation").iter().map(matrix).collect()
 }

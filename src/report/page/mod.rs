@@ -1,10 +1,12 @@
 //! One HTML page: the scripts in `assets`, and the results as JSON for them to draw.
 
 mod attention;
+mod correlations;
 mod dies;
 mod fits;
 mod layers;
 mod lot_tables;
+mod modules;
 mod pack;
 
 use std::collections::BTreeMap;
@@ -25,18 +27,6 @@ pub const DEFAULT_MEGABYTES: u16 = 20;
 
 const TEMPLATE: &str = include_str!("assets/page.html");
 const STYLE: &str = include_str!("assets/page.css");
-const SCRIPT: &str = concat!(
-    include_str!("assets/dom.js"),
-    include_str!("assets/data.js"),
-    include_str!("assets/plot.js"),
-    include_str!("assets/wafers.js"),
-    include_str!("assets/attention.js"),
-    include_str!("assets/parameters.js"),
-    include_str!("assets/fits.js"),
-    include_str!("assets/die.js"),
-    include_str!("assets/variation.js"),
-    include_str!("assets/main.js"),
-);
 
 pub struct Options {
     pub megabytes: u16,
@@ -52,7 +42,8 @@ impl Default for Options {
 
 pub fn write(dir: &Path, options: &Options) -> Result<PathBuf, String> {
     let results = Results::open(dir).map_err(|error| error.to_string())?;
-    let shell = TEMPLATE.replacen("/*style*/", STYLE, 1).replacen("/*script*/", SCRIPT, 1);
+    let shell =
+        TEMPLATE.replacen("/*style*/", STYLE, 1).replacen("/*modules*/", &modules::import_map(), 1);
     // A hundredth is kept for the punctuation between the parts.
     let budget = (usize::from(options.megabytes) * 990_000).saturating_sub(shell.len());
     let html = shell.replacen("/*data*/", &pack::to_script(&data(&results, options, budget)?), 1);
@@ -85,6 +76,7 @@ fn data(results: &Results, options: &Options, budget: usize) -> Result<Value, St
         "grades": samples.grades.all,
         "attention": attention.to_json(),
         "lotTables": lot_tables::read(results, &dies, &attention.ranked, budget / 8)?,
+        "correlations": correlations::read(results, budget / 12)?,
     });
 
     let left = budget.saturating_sub(pack::size(&data));

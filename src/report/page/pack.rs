@@ -1,4 +1,4 @@
-//! Compact encodings for the page. `assets/data.js` undoes them.
+//! Compact encodings for the page. `assets/unpack.js` undoes them.
 
 use serde_json::{Value, json};
 

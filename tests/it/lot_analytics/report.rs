@@ -19,7 +19,12 @@ fn between<'a>(text: &'a str, start: &str, end: &str) -> Option<&'a str> {
 
 /// Opens the page, works every control, and returns what the script saw. `probe` is a view's address.
 fn drive(scratch: &Scratch, probe: &str) -> Value {
-    let script = format!("<script>{}</script></body>", include_str!("drive_report.js"));
+    drive_at_width(scratch, probe, 1400)
+}
+
+fn drive_at_width(scratch: &Scratch, probe: &str, pixels: u32) -> Value {
+    let script =
+        format!("<script type=\"module\">{}</script></body>", include_str!("drive_report.js"));
     scratch.write("driven.html", page(scratch).replace("</body>", &script));
     let mut chromium = Command::new(std::env::var_os("CHROMIUM").unwrap_or("chromium".into()));
     chromium.args([
@@ -30,12 +35,8 @@ fn drive(scratch: &Scratch, probe: &str) -> Value {
         "--disable-sync",
     ]);
     chromium.args(["--disable-background-networking", "--disable-component-update"]);
-    chromium.args([
-        "--enable-logging=stderr",
-        "--window-size=1400,900",
-        "--virtual-time-budget=600000",
-        "--dump-dom",
-    ]);
+    chromium.args(["--enable-logging=stderr", "--virtual-time-budget=600000", "--dump-dom"]);
+    chromium.arg(format!("--window-size={pixels},900"));
     // Chromium's sandbox refuses root.
     if fs::metadata(scratch.path("")).unwrap().uid() == 0 {
         chromium.arg("--no-sandbox");
@@ -75,13 +76,77 @@ fn every_view_and_control_works_on_the_demo() {
     scratch.waferfit(&["demo", "--out", "out"]).with_status(0);
     let seen = drive(&scratch, "");
     assert_eq!(seen["opensOn"], "Attention");
-    assert_eq!(seen["views"].as_array().unwrap().len(), 7);
+    assert_eq!(seen["views"].as_array().unwrap().len(), 8);
     assert_plots(&seen, &FITS);
     assert_plots(
         &seen,
         &["Where the trouble is", "vt_model.rms_mv", "Mismatch", "Principal components"],
     );
     assert!(seen["choices"].as_u64().unwrap() > 40 && seen["diesPicked"].as_u64().unwrap() > 2);
+    assert_eq!(seen["pairsPicked"], 1);
+    let text = |view: &str| seen["text"][view].as_str().unwrap();
+    for name in ["Vt", "Ion", "DIBL", "ΔL (rsd)", "ΔL (vt_model)", "Strongest pairs"] {
+        assert!(text("Correlation").contains(name), "no {name} in {}", text("Correlation"));
+    }
+    let worst = text("Die fits").split("worst device ").skip(1);
+    let units: Vec<_> = worst.filter_map(|rest| between(rest, " ", ", L ")).collect();
+    assert!(units.contains(&"mV") && units.contains(&"%"), "{units:?}");
+}
+
+/// Over a 5 by 5 wafer, one length's Vt rises with x, one's falls with x, and one's rises with x + y.
+fn three_lengths() -> Scratch {
+    let slopes = [(1.0, 1.0, 0.0), (2.0, -1.0, 0.0), (4.0, 1.0, 1.0)];
+    let on_die = |die: Transistor| {
+        let (x, y) = (f64::from(die.at.die.0), f64::from(die.at.die.1));
+        slopes.map(|(l_um, along_x, along_y)| {
+            let vt = 0.4 + 0.005 * (along_x * x + along_y * y);
+            Transistor { vt, ..die.clone() }.with(|at| (at.w_um, at.l_um) = (10.0, l_um))
+        })
+    };
+    let scratch = measured(&ramp("01", 0.4).into_iter().flat_map(on_die).collect::<Vec<_>>());
+    scratch.run(&pipeline("statistics", "with: {parameters: [vt]}"), "lot.parquet");
+    scratch.waferfit(&["report", "out"]).with_status(0);
+    scratch
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn planted_correlations_show_under_their_devices_names_at_any_width() {
+    let scratch = three_lengths();
+    for pixels in [700, 2560] {
+        let seen = drive_at_width(&scratch, "view=correlation", pixels);
+        let pairs = seen["pairs"].as_array().unwrap();
+        assert_eq!(pairs.len(), 6);
+        for (a, b, r) in [(1, 2, "−1.00"), (1, 4, "0.71"), (4, 2, "−0.71")] {
+            let tip =
+                format!("Vt of nmos, 10 / {a} µm\nVt of nmos, 10 / {b} µm\nr = {r} over 25 dies");
+            assert!(pairs.contains(&json!(tip)), "no {tip:?} in {pairs:?}");
+        }
+        for view in ["Attention", "Wafer maps", "Distributions", "Correlation"] {
+            assert!(seen["filled"][view].as_f64().unwrap() > 0.92, "{}", seen["filled"]);
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn only_the_doubted_values_of_a_suspect_row_are_marked() {
+    let scratch = synthesised("--wafers 1 --dies 9 --dead 0");
+    let steps = "steps: {figures: {uses: figures, select: {family: nmos, w_um: 10, l_um: 10}}}";
+    scratch.run(steps, "lot");
+    let rows = scratch.table("figures").rows;
+    assert!(rows.iter().all(|row| row.has(&[("status", "suspect"), ("doubted", "ioff")])));
+    scratch.waferfit(&["report", "out"]).with_status(0);
+    for (column, doubted) in [("ion", false), ("ioff", true)] {
+        let seen = drive(&scratch, &format!("view=maps&column={column}"));
+        let tiles = seen["tiles"].as_array().unwrap();
+        assert!(
+            tiles.len() == 9 && tiles.iter().all(|tile| tile["ringed"] == doubted),
+            "{tiles:?}"
+        );
+        let tally = seen["text"]["Distributions"].as_str().unwrap();
+        assert!(tally.contains("9 trusted values, 0 doubted"), "{tally}");
+    }
 }
 
 #[test]
@@ -169,7 +234,7 @@ fn the_page_stands_alone_and_the_same_results_give_the_same_page() {
         page(&scratch)
     });
     assert!(first == second && !first.contains("<img"));
-    assert_eq!(first.matches("</script>").count(), 2);
+    assert_eq!(first.matches("</script>").count(), 3);
     assert!(!first.replace("http://www.w3.org/2000/svg", "").contains("://"));
 }
 

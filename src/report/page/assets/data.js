@@ -1,119 +1,153 @@
-// The results, unpacked as they are needed. `pack.rs` describes the encodings.
+// The run's wafers, dies, lot-level tables and fits, unpacked as they are needed.
 
-const DATA = JSON.parse(document.getElementById("data").textContent);
-const RUN = DATA.run;
-const BASE = 90;
+/** @import { Die, FitRow, Grade, Group, LotRows, PageData, Site, Wafer } from "./types.js" */
+import { part } from "./dom.js";
+import { distinct } from "./lists.js";
+import { unpack } from "./unpack.js";
+import { biasName, listed, sizeName, temperatureName } from "./words.js";
 
-function digit(text, index) {
-  const code = text.charCodeAt(index);
-  return code - 35 - (code > 60) - (code > 92);
-}
+/** @type {PageData} */
+export const DATA = JSON.parse(part("#data").textContent);
+export const RUN = DATA.run;
+export const LOTS = distinct(DATA.wafers.map((wafer) => wafer.lot));
 
-function unpackSmall(text) {
-  const digits = text.replace(/(.)!(\d+)!/g, (_, repeated, times) => repeated.repeat(times));
-  return Array.from(digits, (_, index) => digit(digits, index));
-}
+/** @type {Die[]} */
+export const DIES = [];
 
-/** The value at one index; NaN for none. */
-function unpackOne({ low, step, text, apart }, index) {
-  const level = text ? BASE * digit(text, 2 * index) + digit(text, 2 * index + 1) : Infinity;
-  if (level < BASE * BASE - 1) return low + step * level;
-  return apart.find(([at]) => at === index)?.[1] ?? NaN;
-}
-
-function unpack(packed) {
-  if (Array.isArray(packed)) return packed;
-  const onScale = { ...packed, apart: [] };
-  const values = Array.from({ length: packed.length ?? packed.text.length / 2 }, (_, at) => unpackOne(onScale, at));
-  for (const [index, value] of packed.apart) values[index] = value;
-  return values;
-}
-
-const LOTS = distinct(DATA.wafers.map((wafer) => wafer.lot));
-const DIES = [];
-const WAFERS = DATA.wafers.map(({ lot, wafer: id, count: size }) => {
-  const short = [LOTS.length > 1 && lot, id].filter(Boolean).join(" / ");
-  const wafer = { lot, id, short: short || "unnamed", name: short ? `Wafer ${short}` : "Unnamed wafer", dies: [] };
-  for (const [x, y] of DATA.dies.slice(DIES.length, DIES.length + size)) {
+export const WAFERS = DATA.wafers.map(({ lot, wafer: id, count }) => {
+  const short = listed([LOTS.length > 1 && lot, id], " / ");
+  /** @type {Wafer} */
+  const wafer = {
+    lot,
+    id,
+    short: short || "unnamed",
+    name: short ? `Wafer ${short}` : "Unnamed wafer",
+    dies: [],
+  };
+  for (const [x, y] of DATA.dies.slice(DIES.length, DIES.length + count)) {
     const placed = x !== null && y !== null;
     const label = x === null && y === null ? "no position" : `(${x ?? "?"}, ${y ?? "?"})`;
     const name = `${wafer.name}, ${placed ? "die " : ""}${label}`;
-    wafer.dies.push({ index: DIES.length, wafer, x, y, placed, label, name, findings: [0, 0, 0, 0] });
-    DIES.push(wafer.dies.at(-1));
+    const die = {
+      index: DIES.length,
+      wafer,
+      x: x ?? NaN,
+      y: y ?? NaN,
+      placed,
+      label,
+      name,
+      findings: [0, 0, 0, 0],
+    };
+    wafer.dies.push(die);
+    DIES.push(die);
   }
   return wafer;
 });
-const HAS_MAPS = DIES.length > 1 && DIES.some((die) => die.placed);
-const RANKED = DATA.attention.ranked.map(([index, findings]) => Object.assign(DIES[index], { findings }));
-const STEPS = new Map(RUN.steps.map((step) => [step.id, step]));
 
-const grade = (number) => DATA.grades[number];
+export const HAS_MAPS = DIES.length > 1 && DIES.some((die) => die.placed);
 
-/** A row's grade as it bears on one column, which is ok if the row's doubts touch only others. */
-function gradeOf(number, column) {
-  const { status, reason, doubted } = grade(number);
-  return doubted === null || doubted.split(",").includes(column) ? { status, reason } : { status: "ok", reason: null };
-}
+/** The dies with any finding, the worst first. */
+export const RANKED = DATA.attention.ranked.map(([index, findings]) =>
+  Object.assign(DIES[index], { findings }),
+);
 
-const meaning = (step, code) => STEPS.get(step).reasons.find((reason) => reason.code === code)?.meaning ?? "";
+export const STEPS = new Map(RUN.steps.map((step) => [step.id, step]));
 
-function sizeName({ w_um, l_um }) {
-  if (w_um !== null && l_um !== null) return `${format(w_um, 6)} / ${format(l_um, 6)}`;
-  return [w_um !== null && `W ${format(w_um, 6)}`, l_um !== null && `L ${format(l_um, 6)}`].filter(Boolean).join("");
-}
+/**
+ * Whether a row's verdict touches one column. The other values of a `suspect` row are trusted.
+ * @type {(grade: Grade, column: string) => boolean}
+ */
+export const isDoubted = ({ status, doubted }, column) =>
+  status !== "ok" && (doubted === null || doubted.split(",").includes(column));
 
-const temperatureName = ({ temp_k }) => (temp_k === null ? "" : `${format(temp_k, 5)} K`);
-const biasName = ({ vds, vbs, detail }) =>
-  [vds !== null && `Vds ${format(vds)} V`, vbs !== null && `Vbs ${format(vbs)} V`, detail].filter(Boolean).join(", ");
+/** @type {(step: string, code: string | null) => string} */
+export const meaning = (step, code) =>
+  STEPS.get(step)?.reasons.find((reason) => reason.code === code)?.meaning ?? "";
 
-const LAYERS = DATA.maps.layers;
-const SEVERAL_TEMPERATURES = distinct(LAYERS.map((layer) => layer.site.temp_k)).length > 1;
+export const SEVERAL_TEMPERATURES =
+  distinct(DATA.maps.layers.map((layer) => layer.site.temp_k)).length > 1;
 
-function siteName(site) {
+/** @param {Pick<Site, "temp_k">} site */
+export const kelvinFromRoom = ({ temp_k }) => Math.abs((temp_k ?? 300) - 300);
+
+/** @param {Site} site */
+export function deviceName(site) {
   const size = sizeName(site) && `${sizeName(site)} µm`;
-  return [site.family, size, SEVERAL_TEMPERATURES && temperatureName(site), biasName(site)].filter(Boolean).join(", ");
+  return listed([site.family, size, SEVERAL_TEMPERATURES && temperatureName(site)]);
 }
 
-const unpackedGrades = [];
+/** @param {Site} site */
+export const siteName = (site) => listed([deviceName(site), biasName(site)]);
 
-/** A layer's status and reason on one die; null if the die has no such row. */
-function gradeAt(layer, die) {
-  const place = (unpackedGrades[layer.grades] ??= Uint8Array.from(unpackSmall(DATA.maps.grades[layer.grades])))[die.index];
-  return place === 0 ? null : gradeOf(layer.palette[place - 1], layer.column);
-}
-
-/** A layer's rows, as {die, value, status, reason}. */
-function rowsOf(layer) {
-  const values = unpack(layer.values);
-  const rows = DIES.map((die) => ({ die, layer, value: values[die.index], ...gradeAt(layer, die) }));
-  return rows.filter((row) => row.status);
-}
-
-/** The rows of all lot-level tables of a kind. A flagged row's last cell is its die. */
-function lotRows(kind) {
-  return DATA.lotTables[kind].flatMap(({ name, columns, rows }) =>
+/**
+ * The rows of all lot-level tables of a kind. A flagged row's last cell is its die.
+ * @template {keyof LotRows} Kind
+ * @param {Kind} kind
+ */
+export function lotRows(kind) {
+  /** @type {object[]} */
+  const rows = DATA.lotTables[kind].flatMap(({ name, columns, rows }) =>
     rows.map((cells) => ({
       ...Object.fromEntries(columns.map((column, index) => [column, cells[index]])),
       source: name.replace(/\.[^.]*$/, ""),
-      die: DIES[cells[columns.length]],
-    })));
+      die: DIES[Number(cells[columns.length])],
+    })),
+  );
+  return /** @type {LotRows[Kind][]} */ (rows);
 }
 
-const widestLevel = (row) => row.level === "all" || (row.level === "lot" && LOTS.length === 1);
-const isAbout = (layer) => (row) =>
-  row.step === layer.step && row.parameter === layer.column && siteName(row) === siteName(layer.site);
+/** @param {{level: string}} row */
+export const coversTheRun = ({ level }) =>
+  level === "all" || (level === "lot" && LOTS.length === 1);
 
-const FITS = new Map(DATA.fits.dies);
+export const FITS = new Map(DATA.fits.dies);
+const NOT_NUMBERS = new Set([
+  "status",
+  "reason",
+  "doubted",
+  "set_aside",
+  "role",
+  "sweep",
+  "used",
+  "identifiable",
+]);
 
-/** A die's length groups, each with `rows(table)`. */
-function fitsOf(die) {
-  return (FITS.get(die.index) ?? []).map(([[family, polarity, w_um, temp_k], tables]) => ({
-    family, polarity, w_um, temp_k,
-    rows(name) {
-      if (!Object.hasOwn(tables, name)) return [];
-      const names = DATA.fits.columns[tables[name][0]];
-      const columns = tables[name][1].map((number) => unpack(DATA.fits.columns[number]));
-      return columns[0].map((_, row) => Object.fromEntries(names.map((column, at) => [column, columns[at][row]])));
-    },
+/** @param {number} number */
+function pooledColumn(number) {
+  const column = DATA.fits.columns[number];
+  return Array.isArray(column) ? column : unpack(column);
+}
+
+/** @param {[names: number, columns: number[]]} table */
+function fitRows([namesAt, columnsAt]) {
+  const names = pooledColumn(namesAt).map(String);
+  const columns = columnsAt.map(pooledColumn);
+  return columns[0].map((_, row) => {
+    const cells = names.map((name, at) => [
+      name,
+      columns[at][row] ?? (NOT_NUMBERS.has(name) ? null : NaN),
+    ]);
+    return /** @type {FitRow} */ (Object.fromEntries(cells));
+  });
+}
+
+/** @type {(die: Die) => Group[]} */
+export const fitsOf = (die) =>
+  (FITS.get(die.index) ?? []).map(([[family, , w_um, temp_k], tables]) => ({
+    family,
+    w_um,
+    temp_k,
+    rows: (name) => (Object.hasOwn(tables, name) ? fitRows(tables[name]) : []),
   }));
-}
+
+/** @type {(rows: FitRow[], name: string) => number[]} */
+export const column = (rows, name) => rows.map((row) => row[name]);
+
+/** @type {(rows: FitRow[], name: string) => FitRow[]} */
+export const sortedBy = (rows, name) => rows.toSorted((a, b) => a[name] - b[name]);
+
+/**
+ * What follows a fitted value in text.
+ * @type {(fit: FitRow, column: string) => string}
+ */
+export const doubtMark = (fit, column) => (isDoubted(fit, column) ? " (doubted)" : "");

@@ -1,64 +1,121 @@
-// Mismatch, correlations and principal components.
+// The view of mismatch and principal components.
 
+/** @import { LotRows, Parameter } from "./types.js" */
+import { BLUE, RED } from "./colours.js";
+import { coversTheRun, DATA, lotRows, siteName } from "./data.js";
+import { choice, controls } from "./dom.js";
+import { byMagnitude, distinct } from "./lists.js";
+import { chartRow, dash, dot, plot, square } from "./plot.js";
+import { format, listed, plural, plusMinus, sizeName } from "./words.js";
+
+const MISMATCH = lotRows("mismatch")
+  .filter((row) => coversTheRun(row) && row.sizes > 0)
+  .sort((a, b) => byMagnitude(a.vbs ?? 0, b.vbs ?? 0) || byMagnitude(a.vds ?? 0, b.vds ?? 0));
+
+export const HAS_VARIATION = MISMATCH.length + DATA.correlations.length > 0;
+
+/** @param {Parameter} row */
 const fitName = (row) => `${row.step}, ${siteName({ ...row, w_um: null, l_um: null })}`;
-const MISMATCH = lotRows("mismatch").filter((row) => widestLevel(row) && row.sizes > 0)
-  .sort((a, b) => Math.abs(a.vbs) - Math.abs(b.vbs) || Math.abs(a.vds) - Math.abs(b.vds));
-const CORRELATIONS = DATA.lotTables.correlation.filter(({ names }) => names.length > 1);
 
+/** @param {LotRows["sizes"]} size */
+const inverseRootArea = (size) => 1 / Math.sqrt(size.area_um2);
+
+/** @param {LotRows["mismatch"]} fit */
 function pelgromPlot(fit) {
-  const sizes = lotRows("sizes").filter((row) => widestLevel(row) && row.source === fit.source && fitName(row) === fitName(fit));
-  const inverseRoot = (row) => 1 / Math.sqrt(row.area_um2);
-  const answer = fit.a_vt_mv_um === null ? "" : `A_Vt = ${plusMinus(fit, "a_vt_mv_um", "mV·µm")} from ${plural(fit.pairs, "pair")}`;
-  return plot({
-    title: `Mismatch: ${fitName(fit)}`, subtitle: [answer, fit.reason && `${fit.status}: ${fit.reason}`].filter(Boolean).join("; "), width: 520,
-    x: { name: "1/√(W·L) (1/µm)", values: [0, ...sizes.map(inverseRoot)] },
-    y: { name: "σ(ΔVt) of a pair (mV)", values: [0, ...sizes.map((row) => row.sigma_delta_vt_mv + row.sigma_delta_vt_mv_se)] },
-    key: [["measured, with one standard error", dot(COLOURS[0])], ["Pelgrom's law", dash(COLOURS[1])]],
-  }, (pen) => [
-    fit.a_vt_mv_um !== null && pen.line([[0, 0], [pen.x.high, fit.a_vt_mv_um * pen.x.high]], COLOURS[1]),
-    sizes.map((row) => [
-      pen.line([-1, 1].map((side) => [inverseRoot(row), row.sigma_delta_vt_mv + side * row.sigma_delta_vt_mv_se]), COLOURS[0]),
-      pen.mark([inverseRoot(row), row.sigma_delta_vt_mv], dot(COLOURS[0]), { tip: `${sizeName(row)} µm, ${plural(row.pairs, "pair")}\nσ(ΔVt) = ${format(row.sigma_delta_vt_mv, 3)} mV` }),
-    ]),
-  ]);
+  const sizes = lotRows("sizes").filter(
+    (row) => coversTheRun(row) && row.source === fit.source && fitName(row) === fitName(fit),
+  );
+  const slope = fit.a_vt_mv_um;
+  const answer =
+    slope !== null &&
+    `A_Vt = ${plusMinus(slope, fit.a_vt_mv_um_se)} mV·µm from ${plural(fit.pairs, "pair")}`;
+  return plot(
+    {
+      title: `Mismatch: ${fitName(fit)}`,
+      subtitle: listed([answer, fit.reason && `${fit.status}: ${fit.reason}`], "; "),
+      x: { name: "1/√(W·L) (1/µm)", values: [0, ...sizes.map(inverseRootArea)] },
+      y: {
+        name: "σ(ΔVt) of a pair (mV)",
+        values: [0, ...sizes.map((size) => size.sigma_delta_vt_mv + size.sigma_delta_vt_mv_se)],
+      },
+      key: [
+        ["measured, with one standard error", dot(BLUE)],
+        ["Pelgrom's law", dash(RED)],
+      ],
+    },
+    (pen) => [
+      slope !== null &&
+        pen.line(
+          [
+            [0, 0],
+            [pen.x.high, slope * pen.x.high],
+          ],
+          RED,
+        ),
+      sizes.map((size) => {
+        const [x, sigma, error] = [
+          inverseRootArea(size),
+          size.sigma_delta_vt_mv,
+          size.sigma_delta_vt_mv_se,
+        ];
+        const tip = `${sizeName(size)} µm, ${plural(size.pairs, "pair")}\nσ(ΔVt) = ${format(sigma, 3)} mV`;
+        return [
+          pen.line(
+            [
+              [x, sigma - error],
+              [x, sigma + error],
+            ],
+            BLUE,
+          ),
+          pen.mark([x, sigma], dot(BLUE), { tip }),
+        ];
+      }),
+    ],
+  );
 }
 
-function correlationMatrix({ name, names, size, r }) {
-  const values = unpack(r);
-  const cell = Math.min(Math.max(760 / names.length, 8.5), 26);
-  const [left, top, side] = [300, 48, cell * names.length];
-  const cells = names.map((a, row) => [
-    text(left - 5, top + cell * (row + 0.5) + 3, shorten(a, 52), { ...rightAligned, "font-size": Math.min(cell, 10), tip: a }),
-    names.map((b, at) => {
-      const value = values[row * names.length + at];
-      const colour = isNumber(value) ? blueToOrange((value + 1) / 2) : FAILED;
-      return svg("rect", { x: left + cell * at, y: top + cell * row, width: cell, height: cell, fill: colour, tip: () => `${a}\n${b}\nr = ${isNumber(value) ? value.toFixed(2) : "unknown"}` });
-    }),
-  ]);
-  const subtitle = `Over dies. Columns are in the order of the rows.${size > names.length ? ` The first ${names.length} of ${size} variables.` : ""}`;
-  return figure({ title: name, subtitle, width: left + side + 110, height: top + Math.max(side, 170) + 14 },
-    svg("g", { "shape-rendering": "crispEdges" }, cells), colourBar(left + side + 16, top + 6, Math.min(Math.max(side, 160), 300), { low: -1, high: 1, colour: blueToOrange, name: "correlation" }));
+/** @param {string} step */
+function componentsPlot(step) {
+  const rows = lotRows("components")
+    .filter((row) => row.source === step)
+    .slice(0, 12);
+  return plot(
+    {
+      title: `Principal components of ${step}`,
+      subtitle: "Share of the standardised variables' variance",
+      x: {
+        name: "component",
+        range: [0.4, rows.length + 0.6],
+        ticks: rows.map((row) => [row.component, String(row.component)]),
+      },
+      y: { name: "variance explained (%)", range: [0, 104] },
+      key: [
+        ["each", square(BLUE)],
+        ["cumulative", dash(RED)],
+      ],
+    },
+    (pen) => [
+      rows.map((row) =>
+        pen.box([row.component - 0.35, row.component + 0.35], [0, row.explained_pct], BLUE, {
+          tip: `${format(row.explained_pct, 3)} %`,
+        }),
+      ),
+      pen.line(
+        rows.map((row) => [row.component, row.cumulative_pct]),
+        RED,
+      ),
+    ],
+  );
 }
 
-function componentsPlot(source) {
-  const rows = lotRows("components").filter((row) => row.source === source).slice(0, 12);
-  return plot({
-    title: `Principal components of ${source}`, subtitle: "Share of the standardised variables' variance", width: 520,
-    x: { name: "component", range: [0.4, rows.length + 0.6], ticks: rows.map((row) => [row.component, String(row.component)]) },
-    y: { name: "variance explained (%)", range: [0, 104] },
-    key: [["each", swatch({ fill: COLOURS[0] })], ["cumulative", dash(COLOURS[1])]],
-  }, (pen) => [
-    rows.map((row) => pen.box([row.component - 0.35, row.component + 0.35], [0, row.explained_pct], COLOURS[0], { tip: `${format(row.explained_pct, 3)} %` })),
-    pen.line(rows.map((row) => [row.component, row.cumulative_pct]), COLOURS[1]),
-  ]);
-}
-
-function variationView() {
+export function variationView() {
   const [list, name] = choice("Mismatch of", "mismatch", distinct(MISMATCH.map(fitName)));
-  const fit = MISMATCH.find((row) => fitName(row) === name);
+  const chosen = MISMATCH.filter((row) => fitName(row) === name).slice(0, 1);
   return [
     MISMATCH.length > 1 && controls(list),
-    sideBySide(fit && pelgromPlot(fit), CORRELATIONS.map((matrix) => componentsPlot(matrix.name.replace(/\.correlation$/, "")))),
-    sideBySide(CORRELATIONS.map(correlationMatrix)),
+    chartRow([
+      ...chosen.map(pelgromPlot),
+      ...DATA.correlations.map(({ step }) => componentsPlot(step)),
+    ]),
   ];
 }

@@ -1,0 +1,272 @@
+// The shapes that the scripts share. `PageData` is what `../mod.rs` writes.
+
+export type Status = "ok" | "suspect" | "failed";
+export type Maybe<T> = T | null | undefined;
+
+/** A row's verdict. `doubted` lists columns with commas, and null means all of them. */
+export interface Grade {
+  status: Status;
+  reason: string | null;
+  doubted: string | null;
+}
+
+/** What makes values from different dies comparable. */
+export interface Site {
+  family: string;
+  w_um: number | null;
+  l_um: number | null;
+  temp_k: number | null;
+  vds: number | null;
+  vbs: number | null;
+  detail: string | null;
+}
+
+/** Numbers as `../pack.rs` writes them: on a scale, or only listed `apart` if there are few. */
+export type Packed = { apart: [index: number, value: number][] } & (
+  | { low: number; step: number; text: string }
+  | { length: number }
+);
+
+/** One column of one step on one structure, with a value for each die. */
+export interface Layer {
+  step: string;
+  column: string;
+  /** The column's place among the step's parameters. */
+  rank: number;
+  unit: string;
+  site: Site;
+  device: string | null;
+  /** The grades that occur, as indices into `PageData.grades`. */
+  palette: number[];
+  /** The index in `maps.grades` of each die's place in the palette. */
+  grades: number;
+  values: Packed;
+}
+
+/** A layer's value on one die, NaN for none. It is `suspect` only if this column is doubted. */
+export interface Reading {
+  die: Die;
+  layer: Layer;
+  value: number;
+  status: Status;
+  reason: string | null;
+  /** The verdict on the whole row. */
+  row: Grade;
+}
+
+export interface Wafer {
+  lot: string | null;
+  id: string | null;
+  short: string;
+  name: string;
+  dies: Die[];
+}
+
+export interface Die {
+  index: number;
+  wafer: Wafer;
+  /** NaN unless the die is `placed`. */
+  x: number;
+  y: number;
+  placed: boolean;
+  label: string;
+  name: string;
+  /** Counts of values out of spec, outliers, failed rows and suspect rows. */
+  findings: number[];
+}
+
+export interface Step extends Record<Status, number> {
+  id: string;
+  uses: string;
+  reasons: { code: string; count: number; meaning: string | null }[];
+  columns: [name: string, doc: string][];
+}
+
+export type Cell = string | number | boolean | null;
+type Numbers<Name extends string> = Record<Name, number | null>;
+
+interface LotRow {
+  /** The id of the step that wrote the row. */
+  source: string;
+  level: "wafer" | "lot" | "all";
+  lot: string | null;
+  wafer: string | null;
+  status: Status;
+  reason: string | null;
+}
+
+export interface Parameter extends Site {
+  step: string;
+  parameter: string;
+  unit: string;
+}
+
+/** The rows of the lot-level tables. docs/steps.md describes their columns. */
+export interface LotRows {
+  yield: LotRow & Numbers<"yield_pct">;
+  /** A spec that matches no row has no `step`. */
+  specs: LotRow &
+    Omit<Parameter, "step"> & { step: string | null; spec: string } & Numbers<
+      "lsl" | "usl" | "mean" | "yield_pct" | "cpk" | "ppk"
+    >;
+  flagged: Parameter & { die: Die; out_of_spec: string | null; suspect: boolean } & Numbers<
+      "value" | "robust_z"
+    >;
+  statistics: LotRow &
+    Parameter & { count: number; suspect_counted: boolean } & Numbers<
+      | "mean"
+      | "sigma"
+      | "median"
+      | "robust_sigma"
+      | "sigma_within_wafer"
+      | "sigma_wafer_to_wafer"
+      | "radial"
+      | "radial_se"
+    >;
+  components: LotRow & Record<"component" | "explained_pct" | "cumulative_pct", number>;
+  mismatch: LotRow &
+    Parameter &
+    Record<"sizes" | "pairs", number> &
+    Numbers<"a_vt_mv_um" | "a_vt_mv_um_se">;
+  sizes: LotRow &
+    Parameter &
+    Record<"area_um2" | "pairs" | "sigma_delta_vt_mv" | "sigma_delta_vt_mv_se", number>;
+}
+
+export interface LotTable {
+  name: string;
+  columns: string[];
+  rows: Cell[][];
+  leftOut: number;
+}
+
+export interface Variable extends Parameter {
+  /** Its name in the step's tables. */
+  variable: string;
+}
+
+/** A `statistics` step's matrix. `r` and `dies` hold its lower triangle and diagonal, by rows. */
+export interface Correlation {
+  step: string;
+  variables: Variable[];
+  r: Packed;
+  dies: Packed;
+  /** Variables that the step correlated, and the page has no room for. */
+  leftOut: number;
+}
+
+/** A row of a fit's tables, with the columns that `../fits.rs` lists. A missing number is NaN. */
+export type FitRow = Grade & {
+  set_aside: string | null;
+  role: string | null;
+  sweep: string | null;
+  used: boolean | null;
+  identifiable: boolean | null;
+} & Record<string, number>;
+
+/** A die's devices of one family, width and temperature. */
+export interface Group {
+  family: string;
+  w_um: number | null;
+  temp_k: number | null;
+  rows(table: string): FitRow[];
+}
+
+type PackedGroup = [
+  keys: [family: string, polarity: string, w_um: number | null, temp_k: number | null],
+  tables: Record<string, [names: number, columns: number[]]>,
+];
+
+export interface PageData {
+  run: {
+    version: string;
+    layout: { notch?: "down" | "left" | "up" | "right"; x?: string; y?: string } | null;
+    inputs: number;
+    unreadableCount: number;
+    unreadable: { path: string; error: string }[];
+    notes: string[];
+    failedGates: string[];
+    steps: Step[];
+  };
+  wafers: { lot: string | null; wafer: string | null; count: number }[];
+  dies: [x: number | null, y: number | null][];
+  grades: Grade[];
+  attention: {
+    ranked: [die: number, findings: number[]][];
+    reasons: { step: string; grade: number; counts: string }[];
+  };
+  lotTables: Record<keyof LotRows, LotTable[]>;
+  correlations: Correlation[];
+  maps: { layers: Layer[]; grades: string[]; leftOut: number };
+  fits: { dies: [die: number, PackedGroup[]][]; columns: (Cell[] | Packed)[]; leftOut: number };
+}
+
+/** What an element can hold. False, null and undefined add nothing, so `wanted && child` works. */
+export type Content = Node | string | false | null | undefined | Content[];
+export type Tip = string | (() => string);
+
+/** `tip` shows on hover, and `on…` is an event handler. False, null and undefined are left out. */
+export type Attributes = Record<
+  string,
+  string | number | boolean | null | undefined | Tip | ((event: Event) => void)
+>;
+
+/** A heading that starts with ">" is over numbers. */
+export type Column<Row> = [heading: string, cell: (row: Row) => Content];
+
+export type Point = number[];
+export type Shape = (x: number, y: number, more?: Attributes) => Content;
+export type KeyEntry = [label: string, swatch: Shape];
+
+/** A plot that is drawn once its width is known. */
+export type Chart = (width: number) => HTMLElement;
+
+/** It spans `values` with a margin, or exactly `range`. */
+export interface Axis {
+  name?: string;
+  values?: number[];
+  range?: number[];
+  log?: boolean;
+  ticks?: [value: number, label: string][];
+}
+
+export interface Scale {
+  (value: number): number;
+  low: number;
+  high: number;
+  ticks: [value: number, label: string][];
+}
+
+export interface ColourScale {
+  low: number;
+  high: number;
+  colour: (share: number) => string;
+  name: string;
+  /** Whether some values lie beyond its ends. */
+  clipped?: boolean;
+}
+
+export interface Titles {
+  title: string;
+  subtitle?: string;
+}
+
+/** Draws in the axes' units, and leaves out points that are not finite. */
+export interface Pen {
+  x: Scale;
+  y: Scale;
+  line(points: Point[], colour: string, more?: Attributes): Content;
+  area(points: Point[], colour: string, more?: Attributes): Content;
+  box(xs: number[], ys: number[], colour: string, more?: Attributes): Content;
+  mark(point: Point, shape: Shape, more?: Attributes): Content;
+}
+
+/** How a die is drawn on a map. "above" and "below" are beyond the colour scale. */
+export interface Look {
+  fill: string;
+  mark?: "failed" | "suspect" | "above" | "below";
+  tip?: string;
+}
+
+/** Draws a fit, given its length group, the step's id and the step's main row. */
+export type Painter = (group: Group, id: string, fit: FitRow) => Chart[];
