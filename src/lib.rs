@@ -40,6 +40,7 @@ use waferfit_core::internal::{device, extract, numeric};
 
 mod cancel;
 mod tables;
+mod wording;
 
 mod input;
 mod stats;
@@ -47,6 +48,7 @@ mod synth;
 
 mod steps;
 
+mod init;
 mod pipeline;
 
 mod run;

@@ -1,5 +1,7 @@
 //! Text laid out for a terminal.
 
+pub use crate::wording::counted;
+
 /// Rows of cells in aligned columns. A column for which `to_right` is true is aligned to the right.
 pub fn aligned(rows: &[Vec<String>], to_right: impl Fn(usize) -> bool) -> String {
     let columns = rows.iter().map(Vec::len).max().unwrap_or(0);
@@ -19,9 +21,4 @@ pub fn aligned(rows: &[Vec<String>], to_right: impl Fn(usize) -> bool) -> String
         cells.collect::<Vec<_>>().join("  ").trim_end().to_owned()
     };
     rows.iter().map(line).collect::<Vec<_>>().join("\n")
-}
-
-/// Such as "1 wafer" and "2 wafers".
-pub fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

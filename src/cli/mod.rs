@@ -2,11 +2,14 @@
 
 mod check;
 mod compare;
+mod completions;
 mod demo;
 mod exit;
 mod export;
+mod fitted;
 mod grid;
 mod import;
+mod init;
 mod progress;
 #[cfg(test)]
 mod reference;
@@ -46,6 +49,8 @@ struct Cli {
 enum Command {
     /// Make a small synthetic lot and run the full pipeline on it
     Demo(demo::Args),
+    /// Look at measurements, and write a pipeline that suits them
+    Init(init::Args),
     /// Run a pipeline
     Run(run::Args),
     /// Validate a pipeline, and show its steps and what its input holds
@@ -68,6 +73,8 @@ enum Command {
     Submit(submit::Args),
     /// Join a folder's shards and run the lot-level steps
     Merge(run::MergeArgs),
+    /// Print a script that completes commands and options in a shell
+    Completions(completions::Args),
 }
 
 /// Runs the `waferfit` command on this process's arguments.
@@ -113,6 +120,7 @@ fn execute(cli: Cli, launcher: &[OsString]) -> Result<Exit, Failure> {
     rayon::ThreadPoolBuilder::new().num_threads(threads).build_global().map_err(Failure::failed)?;
     match cli.command {
         Command::Demo(args) => demo::execute(args),
+        Command::Init(args) => init::execute(args),
         Command::Run(args) => run::execute(args),
         Command::Check(args) => check::execute(args),
         Command::Steps(args) => steps::execute(args),
@@ -124,5 +132,6 @@ fn execute(cli: Cli, launcher: &[OsString]) -> Result<Exit, Failure> {
         Command::Export(args) => export::execute(args),
         Command::Submit(args) => submit::execute(args, cli.threads, launcher),
         Command::Merge(args) => run::merge(args),
+        Command::Completions(args) => Ok(completions::execute(args)),
     }
 }

@@ -5,10 +5,11 @@
 use std::fs;
 use std::path::Path;
 
+use arrow_schema::DataType;
 use serde_json::{Map, Value, json};
 
 use super::steps::{Section, common_reasons, index, sections};
-use crate::input::measurement_columns;
+use crate::input::{measurement_columns, measurement_schema};
 use crate::pipeline::{VERSION, schema};
 use crate::steps::{Entry, Select, registry, schema_of};
 use crate::tables::{Column, FORMAT_VERSION};
@@ -64,11 +65,11 @@ fn names_may_be_numbers(schema: &mut Value) {
 }
 
 /// One line for each column keeps the files short and their diffs readable.
-fn column_lines(columns: &[Column], indent: &str) -> String {
+fn column_lines(columns: &[Column], kind: fn(&Column) -> DataType, indent: &str) -> String {
     let line = |column: &Column| {
         let mut fields = Map::new();
         fields.insert("name".into(), json!(column.name));
-        fields.insert("type".into(), json!(column.kind.data_type().to_string()));
+        fields.insert("type".into(), json!(kind(column).to_string()));
         fields.extend(column.key.then(|| ("key".into(), json!(true))));
         fields.extend(
             (!column.unit.symbol.is_empty()).then(|| ("unit".into(), json!(column.unit.symbol))),
@@ -79,10 +80,18 @@ fn column_lines(columns: &[Column], indent: &str) -> String {
     format!("[\n{}\n{indent}]", columns.iter().map(line).collect::<Vec<_>>().join(",\n"))
 }
 
+fn imported_type(column: &Column) -> DataType {
+    measurement_schema().field_with_name(&column.name).unwrap().data_type().clone()
+}
+
 fn result_tables() -> String {
     let tables = registry().iter().flat_map(|entry| {
         entry.tables.iter().map(|spec| {
-            format!("    \"{}\": {}", spec.stem(entry.name), column_lines(&spec.columns(), "    "))
+            format!(
+                "    \"{}\": {}",
+                spec.stem(entry.name),
+                column_lines(&spec.columns(), |column| column.kind.data_type(), "    ")
+            )
         })
     });
     let tables = tables.collect::<Vec<_>>().join(",\n");
@@ -127,7 +136,10 @@ fn generated_files_are_current() {
         ("schemas/pipeline.schema.json", format!("{:#}\n", pipeline_schema())),
         (
             "schemas/measurements.json",
-            format!("{{\n  \"columns\": {}\n}}\n", column_lines(&measurement_columns(), "  ")),
+            format!(
+                "{{\n  \"columns\": {}\n}}\n",
+                column_lines(&measurement_columns(), imported_type, "  ")
+            ),
         ),
         ("schemas/results.json", result_tables()),
         ("docs/steps.md", step_reference()),

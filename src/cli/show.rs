@@ -6,10 +6,11 @@ use arrow_array::cast::AsArray;
 use arrow_array::types::Float64Type;
 use arrow_array::{Array, ArrayRef};
 use arrow_cast::display::array_value_to_string;
-use arrow_schema::Schema;
+use arrow_schema::{Field, Schema};
 
 use super::exit::answer;
-use super::grid::{aligned, counted};
+use super::fitted::{NULL, Shown, fitted, side_by_side};
+use super::grid::counted;
 use super::summary::summary;
 use super::{Exit, Failure};
 use crate::pipeline::schema::plain;
@@ -31,6 +32,9 @@ pub struct Args {
     /// Print only rows with this value, such as status=suspect; may be repeated
     #[arg(long = "where", value_name = "COLUMN=VALUE", value_parser = condition)]
     conditions: Vec<(String, String)>,
+    /// Fit a table to this many characters, also in a pipe [default: the terminal's width]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(20..))]
+    width: Option<u16>,
 }
 
 fn condition(text: &str) -> Result<(String, String), &'static str> {
@@ -70,37 +74,60 @@ fn index_of(schema: &Schema, name: &str) -> Result<usize, Failure> {
 
 fn render(table: &StoredTable, args: &Args) -> Result<String, Failure> {
     let schema = table.schema().map_err(Failure::failed)?;
-    let columns: Vec<usize> = match args.columns.as_slice() {
-        [] => (0..schema.fields().len()).collect(),
-        names => names.iter().map(|name| index_of(&schema, name)).collect::<Result<_, _>>()?,
-    };
+    let asked = args.columns.iter().map(|name| index_of(&schema, name));
+    let asked: Vec<usize> = asked.collect::<Result<_, _>>()?;
     let conditions =
         args.conditions.iter().map(|(name, value)| Ok((index_of(&schema, name)?, value)));
     let conditions: Vec<(usize, &String)> = conditions.collect::<Result<_, Failure>>()?;
 
-    let fields = || columns.iter().map(|&column| schema.field(column));
-    let units = fields().map(|field| field.metadata().get("unit").cloned().unwrap_or_default());
-    let mut lines = vec![fields().map(|field| field.name().clone()).collect(), units.collect()];
-    let mut matching = 0;
+    let mut columns: Vec<Shown> = schema.fields().iter().map(|field| empty(field)).collect();
+    let (mut shown, mut matching) = (0, 0);
     for batch in table.batches().map_err(Failure::failed)? {
         let batch = batch.map_err(Failure::failed)?;
         for row in 0..batch.num_rows() {
             if conditions.iter().all(|&(column, value)| equals(batch.column(column), row, value)) {
                 matching += 1;
                 if args.rows == 0 || matching <= args.rows {
-                    lines.push(
-                        columns.iter().map(|&column| cell(batch.column(column), row)).collect(),
-                    );
+                    shown += 1;
+                    for (column, values) in columns.iter_mut().zip(batch.columns()) {
+                        column.cells.push(cell(values, row));
+                        column.floats.push(float(values, row));
+                    }
                 }
             }
         }
     }
-    let footer = match lines.len() - 2 {
-        shown if shown < matching => format!("{shown} of {matching} rows; --rows 0 prints all"),
-        shown => counted(shown, "row"),
+    let text = match args.width.or_else(terminal_width) {
+        Some(width) => fitted(&columns, &args.columns, width.into()),
+        None if asked.is_empty() => side_by_side(&columns),
+        None => side_by_side(&asked.iter().map(|&at| columns[at].clone()).collect::<Vec<_>>()),
     };
-    let is_number = |column: usize| schema.field(columns[column]).data_type().is_numeric();
-    Ok(format!("{}\n{footer}", aligned(&lines, is_number)))
+    let footer = match shown < matching {
+        true => format!("{shown} of {matching} rows; --rows 0 prints all"),
+        false => counted(shown, "row"),
+    };
+    Ok(format!("{text}\n{footer}"))
+}
+
+/// None in a pipe, where scripts rely on every column as it is stored.
+fn terminal_width() -> Option<u16> {
+    let terminal = console::Term::stdout();
+    terminal.is_term().then(|| terminal.size().1)
+}
+
+fn empty(field: &Field) -> Shown {
+    Shown {
+        name: field.name().clone(),
+        unit: field.metadata().get("unit").cloned().unwrap_or_default(),
+        is_number: field.data_type().is_numeric(),
+        cells: Vec::new(),
+        floats: Vec::new(),
+    }
+}
+
+fn float(column: &ArrayRef, row: usize) -> Option<f64> {
+    let floats = column.as_primitive_opt::<Float64Type>()?;
+    floats.is_valid(row).then(|| floats.value(row))
 }
 
 fn equals(column: &ArrayRef, row: usize, value: &str) -> bool {
@@ -110,9 +137,9 @@ fn equals(column: &ArrayRef, row: usize, value: &str) -> bool {
 }
 
 fn cell(column: &ArrayRef, row: usize) -> String {
-    match column.as_primitive_opt::<Float64Type>() {
-        _ if column.is_null(row) => "-".to_owned(),
-        Some(floats) => five_digits(floats.value(row)),
+    match float(column, row) {
+        _ if column.is_null(row) => NULL.to_owned(),
+        Some(value) => five_digits(value),
         None => array_value_to_string(column, row).unwrap_or_default(),
     }
 }

@@ -56,7 +56,8 @@ const RAW: &str = "Title: t\nPlotname: DC transfer characteristic\nFlags: real\n
     Variables:\n\t0\tv(g)\tvoltage\n\t1\tv(d)\tvoltage\n\t2\ti(vd)\tcurrent\nValues:\n\
     0\t0\n\t0.05\n\t-1e-12\n1\t1\n\t0.05\n\t-1e-5\n";
 const WIDE: &str = "W=2um L=1um\nVg,Id (Vd=0.05),Id_Vd1p8,,Site,Vg,Vd,Id,Id\n0,1e-12,2e-12,,A,0,1,3e-12,1e-12\n\
-    1,1e-5,9e-5,,,1,1,7e-5,7e-5\n";
+    0.5,1e-9,2e-9,,,0.5,1,2e-9,2e-9\n1,1e-5,9e-5,,,1,1,7e-5,7e-5\n1.5,2e-5,3e-4,,,1.5,1,2e-4,2e-4\n\
+    2,3e-5,6e-4,,,2,1,4e-4,4e-4\n";
 const STACKED: &str = "Vd = 0.05\nVg,Id,Ig,Date\n0,1e-12,0,2024-01-02\n1,1e-5,0,2024-01-02\n\
     Vd = 1\nId,Vg\n2e-12,0\n9e-5,1\nTemp (C):,25\n";
 /// Each with its number of curves.

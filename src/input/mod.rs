@@ -20,11 +20,11 @@ mod catalog;
 #[cfg(test)]
 mod fuzz;
 
-pub use catalog::{Catalog, Stamp, TABLE_IN_MEMORY};
+pub use catalog::{Catalog, Probe, Stamp, Stated, TABLE_IN_MEMORY, probe};
 pub use curves::measurement_schema;
-pub use options::InputOptions;
+pub use options::{InputOptions, group_column};
 pub use readers::{decode_text, is_panic_caught};
 #[cfg(test)]
 pub use terms::measurement_columns;
 pub use terms::time::iso as iso_time;
-pub use terms::{InputError, Notes, one_message_per_fault};
+pub use terms::{InputError, Notes, column_in_path, one_message_per_fault};

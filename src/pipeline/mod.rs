@@ -52,11 +52,35 @@ impl PlannedStep {
 
 /// Reads and validates a pipeline file. `input` replaces its `input.path`.
 pub fn load(path: &Path, input: Option<&Path>) -> Result<Pipeline, PipelineError> {
-    let mut pipeline = parse(&yaml::read(path)?, path)?;
+    let text = yaml::read(path);
+    let is_data = looks_like_data(path, text.as_deref().ok());
+    let parsed = text.and_then(|text| parse(&text, path));
+    let mut pipeline =
+        parsed.map_err(|error| if is_data { not_a_pipeline(path) } else { error })?;
     if let Some(input) = input {
         pipeline.input.path = Some(absolute(input));
     }
     Ok(pipeline)
+}
+
+/// A folder, or a file with neither a pipeline's extension nor any of its keys.
+fn looks_like_data(path: &Path, text: Option<&str>) -> bool {
+    let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+    let has_keys = |text: &str| {
+        let text = text.to_lowercase();
+        ["steps:", "uses:", "\"steps\""].iter().any(|key| text.contains(key))
+    };
+    let is_named_so = ["yaml", "yml", "json"].contains(&extension.as_str());
+    let is_readable = path.is_file() && std::fs::File::open(path).is_ok();
+    path.is_dir() || (is_readable && !is_named_so && !text.is_some_and(has_keys))
+}
+
+fn not_a_pipeline(path: &Path) -> PipelineError {
+    let (name, kind) = (path.to_string_lossy(), if path.is_dir() { "a folder" } else { "no YAML" });
+    let quoted = shlex::try_quote(&name).unwrap_or_else(|_| name.clone());
+    PipelineError(format!(
+        "{name} is {kind}, and a pipeline file belongs here. If it holds measurements, this writes a pipeline for them:\n  waferfit init {quoted}"
+    ))
 }
 
 /// Validates a pipeline's text. Paths in it are relative to `path`, which also names it in errors.

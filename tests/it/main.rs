@@ -2,6 +2,7 @@
 
 mod compact_model;
 mod curve_methods;
+mod first_steps;
 mod format1;
 mod input_layers;
 mod inputs;

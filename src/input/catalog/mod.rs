@@ -5,6 +5,7 @@ mod contents;
 mod lakes;
 mod listing;
 mod load;
+mod probe;
 mod scan;
 mod spill;
 mod stamp;
@@ -12,6 +13,7 @@ mod survey;
 
 pub use batches::TABLE_IN_MEMORY;
 pub use contents::Catalog;
+pub use probe::{Probe, Stated, probe};
 #[cfg(test)]
 pub use scan::scan;
 pub use stamp::Stamp;

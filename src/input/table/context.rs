@@ -7,9 +7,7 @@ use std::sync::Arc;
 use super::rules::Rules;
 use crate::input::options::group_column;
 use crate::input::readers::extension;
-use crate::input::terms::{
-    Cell, Fact, Facts, Field, Meaning, die_position, excerpt, mappable, number,
-};
+use crate::input::terms::{Cell, Fact, Facts, Field, Meaning, die_position, excerpt, mappable};
 
 /// The rules as they apply to one file.
 pub struct Context<'a> {
@@ -144,13 +142,9 @@ impl<'a> Context<'a> {
     fn learn(&mut self, name: &str, text: &str) -> Result<(), String> {
         let Some(meaning) = mappable(name).filter(|_| !text.is_empty()) else { return Ok(()) };
         let meaning = meaning.dated(self.rules.vocabulary.date_order);
-        let is_number = !meaning.field.is_text() && meaning.field != Field::Record;
-        let cell = match number::in_path(text).filter(|_| is_number) {
-            Some(value) => Cell::number(meaning.convert(value)),
-            None => meaning.cell_in_name(text).ok_or_else(|| {
-                format!("its path gives `{}` for `{name}`, which is no number", excerpt(text))
-            })?,
-        };
+        let cell = meaning.cell_in_path(text).ok_or_else(|| {
+            format!("its path gives `{}` for `{name}`, which is no number", excerpt(text))
+        })?;
         self.path.set(meaning, cell);
         Ok(())
     }

@@ -13,14 +13,15 @@ mod tags;
 pub mod time;
 mod vocabulary;
 
+pub use crate::wording::counted;
 pub use cell::{Cell, Facts, folded};
 pub use field::{Field, LABELS, SERIES, measurement_columns};
 pub use label::{
     hints_at_drain_current, is_incidental, is_of_other_device, is_place, is_site, is_steady_name,
     words,
 };
-pub use names::{Meaning, channel, hints_at_body, mappable, recognise, same_name};
-pub use notes::{Notes, counted};
+pub use names::{Meaning, channel, column_in_path, hints_at_body, mappable, recognise, same_name};
+pub use notes::Notes;
 pub use pairs::{Fact, assignments, die_position};
 pub use refusal::{
     InputError, Refusal, excerpt, one_message_per_fault, truncated, unusable_sweep, yaml_text,

@@ -181,6 +181,13 @@ impl Meaning {
         self.cell(text).or_else(spelled).or_else(with_point)
     }
 
+    /// The same for a piece of a path, in which `m3` is −3 too.
+    pub fn cell_in_path(self, text: &str) -> Option<Cell> {
+        let is_number = !self.field.is_text() && self.field != Field::Record;
+        let bare = number::in_path(text).filter(|_| is_number);
+        bare.map(|value| Cell::number(self.convert(value))).or_else(|| self.cell_in_name(text))
+    }
+
     /// A cell of text as a label; `None` where a number is due and it is none.
     pub fn cell(self, text: &str) -> Option<Cell> {
         let text = text.trim();
@@ -208,6 +215,12 @@ pub fn mappable(name: &str) -> Option<Meaning> {
         None if others.contains(&name) => recognise(name).map(|(meaning, _)| meaning),
         None => None,
     }
+}
+
+/// The column that a group of `path_pattern` fills, and the number that it makes of this text.
+pub fn column_in_path(group: &str, text: &str) -> Option<(&'static str, Option<f64>)> {
+    let meaning = mappable(group)?;
+    Some((meaning.field.name(), meaning.cell_in_path(text)?.value()))
 }
 
 /// What a column's name means, and its rank among the names of that field: the lowest wins.

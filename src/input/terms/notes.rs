@@ -4,6 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
+use crate::wording::counted;
+
 const MOST_NAMED: usize = 3;
 
 /// Joining notes gives the same in any order, so wafers and shards can each keep their own.
@@ -71,8 +73,4 @@ impl Notes {
         };
         self.0.iter().map(line).collect()
     }
-}
-
-pub fn counted(count: u64, thing: &str) -> String {
-    format!("{count} {thing}{}", if count == 1 { "" } else { "s" })
 }

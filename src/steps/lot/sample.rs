@@ -51,7 +51,8 @@ pub fn below_floor(counted: &[Observation], summary: &Summary) -> Option<Reason>
     let floor = bounds().reduce(f64::max)?;
     let count = counted.len() as f64;
     let mean_could_move = 0.5 * bounds().sum::<f64>() / count;
-    if !(mean_could_move <= summary.sigma / count.sqrt()) {
+    let is_within_its_error = mean_could_move <= summary.sigma / count.sqrt();
+    if !is_within_its_error {
         return Some(VALUES_BELOW_FLOOR);
     }
     let quantiles = QUANTILES.into_iter().zip(summary.quantiles);

@@ -5,7 +5,7 @@ mod cases;
 mod containers;
 mod curves;
 mod exports;
-mod fixture;
+pub mod fixture;
 mod folders;
 mod identity;
 mod import;

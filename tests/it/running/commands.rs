@@ -17,13 +17,13 @@ fn the_demo_runs_every_step_and_any_thread_count_agrees() {
     let manifest = manifest(scratch.path("waferfit-demo"));
     for step in manifest["steps"].as_array().unwrap() {
         let count = |status: &str| step["rows"][status].as_u64().unwrap();
-        // The lot is not made by the compact model, whose grids are rightly flat on it.
-        let usual =
-            if step["uses"].as_str().unwrap().ends_with("_model") { "suspect" } else { "ok" };
-        // Most of its off-currents lie under the floor, which touches no other figure.
-        let bounded = step["rows"]["reasons"]["below_floor"].as_u64().unwrap_or(0);
+        // Doubts that touch few columns: off-currents under the floor, an l_μ that mismatch hides,
+        // and the v_sat of holes. `compact_model::pooled` checks what the models' rows trust.
+        let narrow = ["below_floor", "flat_map", "on_grid_edge", "vsat_assumed"];
+        let narrow = narrow.iter().filter_map(|reason| step["rows"]["reasons"][reason].as_u64());
         assert!(
-            2 * (count(usual) + bounded) > count("ok") + count("suspect") + count("failed"),
+            2 * (count("ok") + narrow.sum::<u64>())
+                > count("ok") + count("suspect") + count("failed"),
             "{}: {}",
             step["id"],
             step["rows"]

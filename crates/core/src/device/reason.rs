@@ -174,7 +174,6 @@ macro_rules! reasons {
 
 #[cfg(test)]
 mod tests {
-    use super::*;
     use crate::device::Graded;
 
     reasons! {
