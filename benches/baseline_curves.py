@@ -1,4 +1,4 @@
-"""The per-curve methods in NumPy, for `baseline_screening.py`.
+"""The per-curve methods in NumPy, for `baseline_thresholds.py`.
 
 Every function takes all the curves of one sweep as a matrix, a curve to a row, and no
 loop runs over curves or points. Positions are fractional indices into the sweep.

@@ -7,12 +7,12 @@ from functools import partial
 from pathlib import Path
 
 import baseline_models
-import baseline_screening
+import baseline_thresholds
 import pyarrow.parquet as pq
 from harness import Bench, files, one_file, points, seconds
 
 ROOT = Path(__file__).resolve().parent.parent
-SCREENING = ROOT / "benches/screening.yaml"
+THRESHOLD_JOB = ROOT / "benches/thresholds.yaml"
 FULL = ROOT / "pipelines/full.yaml"
 TEXT_COLUMNS = ["lot", "wafer", "family", "device", "polarity", "sweep"]
 
@@ -20,8 +20,8 @@ TEXT_COLUMNS = ["lot", "wafer", "family", "device", "polarity", "sweep"]
 Row = tuple[str, str, str, str]
 
 
-def screening(bench: Bench) -> Iterator[Row]:
-    lot = bench.lot("screening", 25, 173)
+def threshold_job(bench: Bench) -> Iterator[Row]:
+    lot = bench.lot("thresholds", 25, 173)
     theirs = bench.work / "baseline"
     theirs.mkdir(exist_ok=True)
 
@@ -30,18 +30,23 @@ def screening(bench: Bench) -> Iterator[Row]:
             pq.read_table(file, read_dictionary=TEXT_COLUMNS)
 
     ours, whole, each, numpy = bench.in_turns(
-        partial(bench.run_seconds, SCREENING, lot),
+        partial(bench.run_seconds, THRESHOLD_JOB, lot),
         partial(seconds, partial(pq.read_table, files(lot), read_dictionary=TEXT_COLUMNS)),
         partial(seconds, read_each),
-        partial(seconds, partial(baseline_screening.run, lot, theirs)),
+        partial(seconds, partial(baseline_thresholds.run, lot, theirs)),
     )
-    if disagreements := baseline_screening.disagreements(bench.out, theirs):
+    if disagreements := baseline_thresholds.disagreements(bench.out, theirs):
         raise RuntimeError("the baseline disagrees:\n" + "\n".join(disagreements))
-    yield "screening", f"{ours:.2f} s", "", f"{points(lot) / 1e6:.1f} M points"
+    yield "threshold job", f"{ours:.2f} s", "", f"{points(lot) / 1e6:.1f} M points"
     for how, reading in [("into one table", whole), ("a file at a time", each)]:
-        what = f"screening, time over pyarrow's reading {how}"
+        what = f"threshold job, time over pyarrow's reading {how}"
         yield what, f"{ours / reading:.2f}", "<= 1.5", f"pyarrow {reading:.2f} s"
-    yield "screening, speed over NumPy's", f"{numpy / ours:.1f}", ">= 10", f"NumPy {numpy:.1f} s"
+    yield (
+        "threshold job, speed over NumPy's",
+        f"{numpy / ours:.1f}",
+        ">= 10",
+        f"NumPy {numpy:.1f} s",
+    )
 
 
 def models(bench: Bench, ihp: Path) -> Iterator[Row]:
@@ -56,8 +61,8 @@ def models(bench: Bench, ihp: Path) -> Iterator[Row]:
 
 def threads(bench: Bench) -> Iterator[Row]:
     for name, pipeline, plan, wafers, dies in [
-        ("screening, 25 wafers", SCREENING, "screening", 25, 173),
-        ("screening, 1 wafer", SCREENING, "screening", 1, 862),
+        ("threshold job, 25 wafers", THRESHOLD_JOB, "thresholds", 25, 173),
+        ("threshold job, 1 wafer", THRESHOLD_JOB, "thresholds", 1, 862),
         ("full pipeline, 25 wafers", FULL, "full", 25, 4),
         ("full pipeline, 1 wafer", FULL, "full", 1, 100),
     ]:
@@ -70,7 +75,7 @@ def threads(bench: Bench) -> Iterator[Row]:
 def memory(bench: Bench) -> Iterator[Row]:
     pipeline = bench.work / "memory.yaml"
     lot_step = "  lot: {uses: statistics, needs: {of: [max_gm, figures, rm_vs_l]}}\n"
-    pipeline.write_text(SCREENING.read_text() + lot_step)
+    pipeline.write_text(THRESHOLD_JOB.read_text() + lot_step)
     joined = bench.work / "joined.parquet"
     layouts: dict[str, Callable[[Path], Path]] = {
         "a file each": lambda lot: lot,
@@ -79,14 +84,14 @@ def memory(bench: Bench) -> Iterator[Row]:
     }
     for name, arrange in layouts.items():
         (few, brief), (many, long) = (
-            bench.run_peak(pipeline, arrange(bench.lot("screening", wafers, 173)))
+            bench.run_peak(pipeline, arrange(bench.lot("thresholds", wafers, 173)))
             for wafers in (10, 100)
         )
         what = f"100 wafers over 10, {name}"
         yield f"memory, {what}", f"{many / few:.2f}", "<= 1.5", f"{many:.0f} MB and {few:.0f} MB"
         yield f"time, {what}", f"{long / brief:.1f}", "about 10", f"{long:.1f} s and {brief:.2f} s"
     joined.unlink()
-    lot = bench.lot("screening", 25, 863)
+    lot = bench.lot("thresholds", 25, 863)
     peak, time = bench.run_peak(pipeline, lot)
     what = f"memory, 25 wafers of {points(lot) / 1e6:.0f} M points"
     yield what, f"{peak:.0f} MB", "< 1000 MB", f"{time:.1f} s"
@@ -101,7 +106,7 @@ def full(bench: Bench) -> Iterator[Row]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="screening, models, threads, memory, full [all]")
+    parser.add_argument("parts", nargs="*", help="thresholds, models, threads, memory, full [all]")
     parser.add_argument("--waferfit", type=Path, required=True, help=argparse.SUPPRESS)
     parser.add_argument("--work", type=Path, required=True, help="where the data is kept")
     parser.add_argument("--rounds", type=int, default=5, help="timings behind each median")
@@ -109,7 +114,7 @@ def main() -> None:
     parser.add_argument("--ihp", type=Path, default=ihp, help="IHP's measurements, as Parquet")
     args = parser.parse_args()
     parts: dict[str, Callable[[Bench], Iterator[Row]]] = {
-        "screening": screening,
+        "thresholds": threshold_job,
         "models": partial(models, ihp=args.ihp),
         "threads": threads,
         "memory": memory,

@@ -1,5 +1,5 @@
 # LCDO against the second derivative over channel length, as in He et al., Fig. 4: both follow the roll-off.
-#   waferfit synth --out lot --nominal --wafers 1 --dies 1 --plan screening --polarity n
+#   waferfit synth --out lot --nominal --wafers 1 --dies 1 --plan thresholds --polarity n
 #   waferfit run pipelines/lcdo-vs-second-derivative.yaml --input lot --out results
 #   waferfit show results lcdo
 version: 1

@@ -34,7 +34,7 @@ pub fn structures(recipe: &Recipe) -> Vec<Structure> {
     let plan = recipe.plan.unwrap_or(usual);
     let (lengths, widths, vds, (from, to, step_mv)): (&[f64], &[f64], &[f64], _) = match plan {
         Plan::Full => (LENGTHS, &[1.0, 3.0, 10.0], &[LOW_VDS, VDD], (-0.2, VDD, 25.0)),
-        Plan::Screening => (LENGTHS, &[10.0], &[LOW_VDS, VDD], (-0.36, VDD, 15.0)),
+        Plan::Thresholds => (LENGTHS, &[10.0], &[LOW_VDS, VDD], (-0.36, VDD, 15.0)),
         Plan::SmallVds => {
             (&[1.0], &[10.0], &[0.005, 0.01, 0.02, 0.03, 0.04, LOW_VDS], (-0.1, 1.0, 5.0))
         }

@@ -22,7 +22,8 @@ pub enum Plan {
     /// Id-Vg at two Vds and five Vbs, Id-Vd and C-V: what every step needs.
     Full,
     /// Only 145-point Id-Vg curves at a low and a high Vds, on one width.
-    Screening,
+    #[value(alias = "screening")]
+    Thresholds,
     /// Only Id-Vg in 5 mV steps at several Vds up to 50 mV, on one long device.
     SmallVds,
 }

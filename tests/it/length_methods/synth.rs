@@ -37,8 +37,8 @@ fn a_wafer_depends_on_the_seed_but_not_on_threads_or_other_wafers() {
 }
 
 #[test]
-fn the_screening_plan_has_two_curves_of_145_points_on_exactly_the_dies_asked_for() {
-    let scratch = made("--plan screening --lengths 1 --wafers 1 --dies 10");
+fn the_thresholds_plan_has_two_curves_of_145_points_on_exactly_the_dies_asked_for() {
+    let scratch = made("--plan thresholds --lengths 1 --wafers 1 --dies 10");
     let points = Table::read(scratch.path("lot/wafer-01.parquet"));
     let dies = points.rows.iter().map(|row| (row.text("die_x"), row.text("die_y")));
     assert_eq!(dies.collect::<BTreeSet<_>>().len(), 10);

@@ -1,6 +1,6 @@
-"""The work of `screening.yaml`, in vectorised NumPy and polars, on all cores.
+"""The work of `thresholds.yaml`, in vectorised NumPy and polars, on all cores.
 
-It is written for the files of `waferfit synth --plan screening`, and takes their layout
+It is written for the files of `waferfit synth --plan thresholds`, and takes their layout
 on trust: rows in order, one sweep, and a low and a high Vds for each device. It also
 skips some of waferfit's checks. Both favour the baseline.
 """

@@ -1,4 +1,4 @@
-# The screening benchmark, for `waferfit synth --plan screening`. `baseline_screening.py` does the same work.
+# The threshold job, for `waferfit synth --plan thresholds`. `baseline_thresholds.py` does the same work.
 version: 1
 families:
   default: {tox_nm: 4}
