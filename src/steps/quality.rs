@@ -37,11 +37,12 @@ row! {
         repeats: u32 = unitless(),
         /// Further measurements of the curve; `input.retest` says which one is used.
         retests: u32 = unitless(),
-        /// Points left out with those, with the pass in the other direction, or because the curve is too long.
+        /// Points left out because they belong to an unused retest or to the pass in the other direction, or
+        /// because the curve is too long.
         unused: u32 = unitless(),
         /// Whether the sweep went up and back; `input.direction` says which pass is used.
         double_sweep: bool = unitless(),
-        /// The way back's voltage less the way out's, at the same current.
+        /// The voltage on the return pass minus that on the first pass, at the same current.
         hysteresis: Option<f64> = signed("V"),
         /// How far the readings of a held voltage were spread.
         bias_spread: f64 = unit("V"),

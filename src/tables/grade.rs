@@ -9,8 +9,8 @@ use super::{Column, Kind, TableSpec, unitless};
 use crate::device::{Reason, Status, reasons};
 
 reasons! {
-    /// This die passed a check that the same structure fails on most dies of the wafer, and its
-    /// values are like theirs. See their `reason`.
+    /// The same structure is doubted on most dies of the wafer. This die passed the check, but its values are
+    /// like theirs, so they are probably just as wrong. See the other dies' `reason`.
     MOST_DIES_DOUBTED = "most_dies_doubted";
 }
 

@@ -41,7 +41,8 @@ row! {
         /// The smallest subthreshold swing of the channel, without leakage, at the lowest drain bias.
         swing_mv_dec: Option<Estimate> = unit("mV/dec"),
         /// How far the constant-current threshold falls, from the lowest drain bias to `vdd`, as
-        /// foundries define it. Where the lowest is under the customary 50 mV, it is `dibl_intrinsic_mv_v`.
+        /// foundries define it. If the lowest drain bias is under the customary 50 mV, this equals
+        /// `dibl_intrinsic_mv_v`.
         dibl_mv_v: Option<Estimate> = unit("mV/V"),
         /// γ: the slope of the threshold against √(2φF − Vbs), with 2φF = 0.85 V.
         body_factor: Option<Estimate> = unit("V^0.5"),
@@ -49,9 +50,9 @@ row! {
         gd: Option<Estimate> = unit("S"),
         /// The supply voltage used.
         vdd: Option<f64> = signed("V"),
-        /// The reason for which a figure was attempted and left null, or is only a bound.
+        /// Why a figure is null although its sweeps were measured, or why it is only a bound.
         withheld: Option<&'static str> = unitless(),
-        /// What the off-current lies under, where `ioff` is lost in the meter's noise or offset; else null.
+        /// An upper bound on the off-current, if `ioff` is lost in the meter's noise or offset; else null.
         ioff_bound: Option<f64> = signed("A"),
         /// DIBL in weak inversion, without the shift that a drain bias of a few kT/q causes.
         dibl_intrinsic_mv_v: Option<Estimate> = unit("mV/V"),

@@ -19,7 +19,7 @@ reasons! {
     DELTA_L_DISAGREES = "delta_l_disagrees" on ["delta_l_um", "rsd_ohm_um"], systematic;
     /// The methods' Rsd differ by more than the tolerance.
     RSD_DISAGREES = "rsd_disagrees" on ["rsd_ohm_um"], systematic;
-    /// The methods agree, but half or more of them doubt the value themselves.
+    /// The methods agree, but the value is doubted in half or more of their own rows.
     SUSPECT_METHODS = "suspect_methods", systematic;
 }
 

@@ -100,7 +100,8 @@ row! {
         identifiable: bool = unitless(),
         /// Constant term of Rsd·W.
         r0: Option<Estimate> = unit("ohm*um"),
-        /// Coefficient of 1/(x + a), where k is 1, or of x, where k is −1.
+        /// Coefficient of 1/(x + a) in the reciprocal form, or of x in the polynomial. In its unit, k is then
+        /// 1 or −1.
         r1: Option<Estimate> = unit("ohm*um*x^k"),
         /// Coefficient of x².
         r2: Option<Estimate> = unit("ohm*um/x^2"),
@@ -108,13 +109,15 @@ row! {
         a: Option<Estimate> = unit("x"),
         /// Constant term of ΔL.
         d0: Option<Estimate> = unit("um"),
-        /// Coefficient of 1/(x + b), where k is 1, or of x, where k is −1.
+        /// Coefficient of 1/(x + b) in the reciprocal form, or of x in the polynomial. In its unit, k is then
+        /// 1 or −1.
         d1: Option<Estimate> = unit("um*x^k"),
         /// Coefficient of x².
         d2: Option<Estimate> = unit("um/x^2"),
         /// Offset in ΔL's reciprocal.
         b: Option<Estimate> = unit("x"),
-        /// The Jacobian's smallest singular value over its largest. Below 0.001, a direction is free.
+        /// The Jacobian's smallest singular value over its largest. Below 0.001, the data leave some
+        /// combination of the coefficients undetermined.
         singular_ratio: f64 = unit("1"),
         /// What the fit misses the lines by: rms, relative to the shortest device's R_m.
         misfit_pct: f64 = unit("%"),

@@ -22,8 +22,8 @@ use crate::tables::{Rows, Scope, TableSpec, row, signed, unit, unitless};
 #[derive(Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct ShiftAndRatio {
-    /// Its lowest and highest value bound the window, from a rough threshold. By default, strong
-    /// inversion.
+    /// The window of overdrives to fit; only the lowest and highest value matter. They are counted from a
+    /// rough threshold that the step finds itself. By default, strong inversion.
     overdrive: Option<Grid>,
     /// How far ΔL may move, or be uncertain, in an `ok` row. By default, 2 to 5 % of the shortest L.
     #[schemars(range(min = 0.0))]

@@ -37,7 +37,7 @@ row! {
         sizes: usize = unitless(),
         /// Independent differences: one fewer than the devices of a size in a die, less any fixed offsets.
         pairs: usize = unitless(),
-        /// Whether `suspect` thresholds were counted.
+        /// Whether doubted thresholds were counted.
         suspect_counted: bool = unitless(),
     }
 }

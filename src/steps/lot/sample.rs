@@ -7,15 +7,17 @@ use crate::stats::{Observation, Summary, Tally};
 reasons! {
     /// None of the rows has a value.
     NO_VALUES = "no_values";
-    /// Every value is `suspect`. Set `include_suspect: true` to count them.
+    /// Every value is doubted. Set `include_suspect: true` to count them.
     ONLY_SUSPECT_VALUES = "only_suspect_values";
     /// Over half of the rows are not counted, so the rest may not be typical.
     MOSTLY_LEFT_OUT = "mostly_left_out";
-    /// Over a tenth of the working devices are not counted. What left them out may go with the value.
+    /// Over a tenth of the working devices are not counted. They may be the very devices with a high or a low
+    /// value, so the figures may be biased.
     MANY_LEFT_OUT = "many_left_out";
-    /// Over a tenth of the values counted are `suspect`.
+    /// Over a tenth of the values counted are doubted.
     MANY_SUSPECT_VALUES = "many_suspect_values";
-    /// Some values are known only to lie under a noise floor. They are counted, and doubt the figures that they decide.
+    /// Some values are known only to lie under a noise floor. Their readings are counted, and the statistics
+    /// that depend on them are doubted.
     VALUES_BELOW_FLOOR = "values_below_floor";
 }
 

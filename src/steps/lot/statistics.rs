@@ -28,7 +28,8 @@ pub struct Statistics {
     parameters: Option<Vec<String>>,
     /// Whether doubted values are counted.
     include_suspect: bool,
-    /// Leaves out values over this many robust σ from the run's median, as a model's statistics should. By default none are.
+    /// Leaves out values over this many robust σ from the run's median. Use it for a model's statistics,
+    /// which a few outliers would widen. By default no value is left out.
     #[schemars(range(min = 1.0))]
     outlier_sigmas: Option<f64>,
     /// The wafer's centre, as `[die_x, die_y]`. By default the middle of each lot's dies.

@@ -52,7 +52,7 @@ row! {
         unit: String = unitless(),
         /// Dies that have a value.
         dies: usize = unitless(),
-        /// Whether `suspect` values were counted.
+        /// Whether doubted values were counted.
         suspect_counted: bool = unitless(),
         /// Mean over those dies.
         mean: f64 = UNIT_BY_ROW,

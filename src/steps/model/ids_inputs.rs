@@ -13,8 +13,8 @@ use crate::tables::RowView;
 reasons! {
     /// `vt_model` failed for this group, or did not select it.
     NO_VT_MODEL = "no_vt_model";
-    /// The group's `vt_model` row doubts its ΔL, on which Rsd and v_sat rest, or its long channel,
-    /// on which all rests. The currents fit to the stated RMS.
+    /// The group's `vt_model` row is doubted. A doubted ΔL there affects Rsd and v_sat here; doubted
+    /// long-channel parameters affect everything. The currents still fit to the stated RMS.
     SUSPECT_VT_MODEL = "suspect_vt_model";
 }
 

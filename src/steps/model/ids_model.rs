@@ -48,7 +48,8 @@ pub struct IdsModel {
     /// typical die. Each die then gets its own `mu1`, `r1_ohm_um` and, where its currents tell it,
     /// v_sat. Pool `vt_model` too.
     pool: Pool,
-    /// A larger RMS error is a `poor_fit`, as is half a decade below threshold.
+    /// A larger RMS error is a `poor_fit`. So is an RMS error of over half a decade in the subthreshold
+    /// current.
     #[schemars(range(min = 0.0))]
     max_rms_pct: f64,
     /// `sample` writes 12 points of each curve of the shortest and the longest device at Vbs = 0.

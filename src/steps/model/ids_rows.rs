@@ -32,7 +32,7 @@ row! {
         xi: Estimate = unit("1"),
         /// The shift of weak inversion along the gate axis; null if it could not be fitted.
         voff: Option<Estimate> = signed("V"),
-        /// The subthreshold slope factor's multiple of γ/(2·√(φs − Vbs)); null likewise.
+        /// The subthreshold slope factor is 1 + this·γ/(2·√(φs − Vbs)); null if it could not be fitted.
         n_factor: Option<Estimate> = unit("1"),
         /// The strong-inversion threshold less that of `vt_model`, in a long channel.
         offset: Estimate = signed("V"),
@@ -138,7 +138,8 @@ row! {
         refinement: u32 = unitless(),
         /// The staged fit's `rms_pct` after this iteration; null where the cell failed.
         rms_pct: Option<f64> = unit("%"),
-        /// The same over the shortest device's Id-Vd at the top Vgs alone. Its least chooses v_sat.
+        /// The same over the shortest device's Id-Vd at the top Vgs alone. The v_sat at which this is least
+        /// is chosen.
         rms_short_output_pct: Option<f64> = unit("%"),
     }
 }

@@ -34,12 +34,12 @@ reasons! {
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct VtModel {
-    /// Lateral diffusions to try, in units of xj. By default 0 to 0.99 in 12 points, halved until
-    /// half of them leave the shortest device a channel. With `pool: wafer`, the value that the
-    /// currents call for is added. Give one value if you know it.
+    /// Lateral diffusions to try, in units of xj. By default 12 values from 0 to 0.99. That range is halved
+    /// until the shortest device has a positive Leff at half of the values. With `pool: wafer`, the value
+    /// that the currents call for is added. Give one value if you know it.
     sigma: Option<Grid>,
-    /// Pile-up centroids to try. By default −80 to 60 in 8 points; with `polish`, deeper ones too if
-    /// these leave over half of `max_rms_mv`.
+    /// Pile-up centroids to try. By default −80 to 60 in 8 points; with `polish`, larger ones are tried too
+    /// if the best error is still over half of `max_rms_mv`.
     l_mu_nm: Option<Grid>,
     /// Rounds of refinement. Each adds the cells half-way between the best and its neighbours.
     #[schemars(range(max = 10))]
@@ -47,7 +47,8 @@ pub struct VtModel {
     /// With 2, the stages run again with the full model.
     #[schemars(range(min = 1, max = 2))]
     iterations: u32,
-    /// How κ, β, δ and φ depend on Vbs: through two nodes, or through three.
+    /// How κ, β, δ and φ depend on Vbs: as a line fitted at two body biases, or a parabola fitted at three.
+    /// Those biases are the nodes.
     body: Body,
     /// Refits all fitting parameters together, with a term for halo pockets, before a cell is chosen.
     polish: bool,

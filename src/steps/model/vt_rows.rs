@@ -14,12 +14,13 @@ row! {
         sigma: Estimate = unit("1"),
         /// The pile-up's centroid, from the grid.
         l_mu_nm: Estimate = unit("nm"),
-        /// L − Leff, which is Δ_CD + 2·σ·xj. Unless `length` is a `cv_length` step, mobility that
-        /// falls in short channels lowers it, unseen.
+        /// L − Leff, which is Δ_CD + 2·σ·xj. Unless `length` is a `cv_length` step, it comes out too low if
+        /// mobility falls in short channels, and no check can see that.
         delta_l_um: Estimate = unit("um"),
-        /// RMS error over all lengths, at the four corners of Vds and Vbs.
+        /// RMS error over all lengths, at the four corners: low and high Vds, at zero and at the deepest Vbs.
         rms_mv: f64 = unit("mV"),
-        /// The same at the Vbs values between the nodes, which no fit sees; null if there are none.
+        /// The RMS error at the Vbs values between the fitted ones, which tests the model on data that it has
+        /// not seen; null if there are none.
         rms_held_out_mv: Option<f64> = unit("mV"),
         /// `rms_mv` before the polish: that of the chosen cell in `rms_map`.
         rms_staged_mv: f64 = unit("mV"),
@@ -39,19 +40,19 @@ row! {
         kappa1: Estimate = unit("1/V"),
         /// κ2.
         kappa2: Estimate = unit("1/V^2"),
-        /// The pile-up's spread, likewise.
+        /// The pile-up's spread is β0 + β1·Vbs + β2·Vbs².
         beta0_um: Estimate = unit("um/V^0.25"),
         /// β1.
         beta1_um: Estimate = unit("um/V^1.25"),
         /// β2.
         beta2_um: Estimate = unit("um/V^2.25"),
-        /// DIBL through charge sharing, likewise.
+        /// DIBL through charge sharing is δ0 + δ1·Vbs + δ2·Vbs².
         delta0: Estimate = unit("1"),
         /// δ1.
         delta1: Estimate = unit("1/V"),
         /// δ2.
         delta2: Estimate = unit("1/V^2"),
-        /// DIBL through barrier lowering, likewise.
+        /// DIBL through barrier lowering is φ0 + φ1·Vbs + φ2·Vbs².
         phi0: Estimate = unit("1"),
         /// φ1.
         phi1: Estimate = unit("1/V"),

@@ -11,10 +11,12 @@ reasons! {
     /// The curve was measured more than once, and the measurements disagree far beyond their noise.
     /// Set `input.retest` if they are of one device, or tell the devices apart.
     RETESTS_DISAGREE = "retests_disagree";
-    /// The measurement that was due is that of an open or a short, so another of the curve is used.
+    /// The retest that would normally be used shows an open or a short, so another measurement of the same
+    /// curve is used instead.
     DEAD_RETEST = "dead_retest";
-    /// Measurements with one key differ in a column, a header value or a sheet's name, so they may be
-    /// of different devices or conditions. A note of the run names it, with the YAML that settles it.
+    /// Several measurements seem to be of this curve, but a column, a header value or a sheet's name differs
+    /// between them, so they may be of different devices or conditions. The run's notes say what differs, and
+    /// give the YAML to add.
     AMBIGUOUS_IDENTITY = "ambiguous_identity";
     /// The device is said to be n-channel, but was measured at a p-channel's voltages. Correct `polarity`.
     WRONG_POLARITY = "wrong_polarity";

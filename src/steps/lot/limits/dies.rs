@@ -32,7 +32,7 @@ row! {
         out_of_spec: usize = unitless(),
         /// Rows under a spec that have no value, or only a bound that does not settle it.
         failed: usize = unitless(),
-        /// Specified parameters that other dies of its wafer have a row for, and it has not.
+        /// Parameters under a spec that were measured on other dies of the wafer, but not on this one.
         missing: usize = unitless(),
         /// Values beyond part-average limits.
         outliers: usize = unitless(),

@@ -19,8 +19,8 @@ use options::{Gate, Spec};
 
 /// Yield, Cpk and Ppk against spec limits, part-average outliers, and an optional gate.
 ///
-/// A device with no value fails its spec. A doubted value is judged as it stands, and one under a
-/// noise floor passes if anything from zero to the floor would.
+/// A device with no value fails its spec. A doubted value is judged like any other. A value under a noise
+/// floor passes only if the whole range from zero to its bound is within the spec.
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Limits {
@@ -32,7 +32,7 @@ pub struct Limits {
     /// Part-average limits lie this many robust σ from the median.
     #[schemars(range(min = 1.0, max = 1000.0))]
     outlier_sigmas: f64,
-    /// Whether `suspect` values count towards the mean, σ and part-average limits.
+    /// Whether doubted values count towards the mean, σ and part-average limits.
     include_suspect: bool,
     /// What must hold, or the run ends with status 4 after publishing.
     gate: Option<Gate>,

@@ -15,9 +15,12 @@ reasons! {
     NO_RESISTANCE = "no_resistance";
     /// The `cv` step has no trusted length for this device's die and family.
     NO_CV_LENGTH = "no_cv_length";
-    /// A value that this rests on is doubted: the threshold, ΔL (which touches `mu0` alone) or Rsd (`theta0` alone).
+    /// The threshold, ΔL or Rsd that was used is itself doubted. A doubted ΔL affects only `mu0`, and a
+    /// doubted Rsd only `theta0`.
     SUSPECT_INPUT = "suspect_input";
-    /// The `vt` step does not find where the charge extrapolates to zero, and 50 mV moves μ0 by up to a fifth. Use `lcdo`, `y_function` or `max_gm`.
+    /// Mobility needs the threshold at which the inversion charge extrapolates to zero, and the `vt` step's
+    /// method defines another. An error of 50 mV moves μ0 by up to a fifth. Use `lcdo`, `y_function` or
+    /// `max_gm`.
     UNSUITABLE_THRESHOLD = "unsuitable_threshold";
     /// Series resistance or ΔL makes up most of what was measured, so that their errors decide the result.
     CHANNEL_TOO_SHORT = "channel_too_short", systematic;

@@ -51,7 +51,8 @@ reasons! {
     CURVES_DISAGREE = "curves_disagree";
     /// The device has only Id-Vd curves, and they do not bend towards saturation. It may be a short or a leak.
     NO_SATURATION = "no_saturation";
-    /// The channel conducts more than 0.1 S per square, which none does. Check the current's unit, the size and `multiplier`.
+    /// The channel conducts more than 0.1 S per square, far more than any real one. Check the current's unit,
+    /// the size and `multiplier`.
     CURRENT_UNIT = "current_unit";
     /// This curve passed, but others show that its device is shorted, leaking or erratic.
     BAD_DEVICE = "bad_device";

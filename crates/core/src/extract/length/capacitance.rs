@@ -9,7 +9,8 @@ reasons! {
     /// The capacitance does not rise from a positive level as the channel turns on. Check the open
     /// correction, and that the bulk is not connected to the meter.
     NO_CAPACITANCE_STEP = "no_capacitance_step";
-    /// The capacitance has not levelled off at one end, which doubts what is read there. Sweep from accumulation to strong inversion.
+    /// The capacitance has not levelled off at one end of the sweep, so the values that are read there are
+    /// doubted. Sweep from accumulation to strong inversion.
     NO_CAPACITANCE_PLATEAU = "no_capacitance_plateau", systematic;
     /// The capacitance in inversion does not fit W·L·Cox or, without `tox_nm`, the family's other
     /// structures. The stated size or `multiplier` is probably wrong.

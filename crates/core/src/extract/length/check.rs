@@ -4,8 +4,8 @@ use crate::device::{Graded, Reason, reasons};
 use crate::numeric::Estimate;
 
 reasons! {
-    /// A check on the method's assumptions came too near its bound to be settled at this noise.
-    /// Average more readings, or sweep in finer steps.
+    /// The data is too noisy to tell whether the method's assumptions hold: a check neither clearly passed
+    /// nor clearly failed. Average more readings, or sweep in finer steps.
     TOO_NOISY_TO_CHECK = "too_noisy_to_check", systematic;
 }
 

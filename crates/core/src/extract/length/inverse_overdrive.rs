@@ -10,8 +10,8 @@ use crate::numeric::Estimate;
 use crate::numeric::regression::Line;
 
 reasons! {
-    /// R_m is not shown to be straight against 1/V, so μ0 depends on the overdrives: mobility
-    /// does not follow one θ, or the thresholds are offset. Narrow `overdrive`, or use `lcdo`.
+    /// R_m against 1/V is curved, or too noisy to tell, so μ0 depends on the overdrives: mobility does not
+    /// follow one θ, or the thresholds are offset. Narrow `overdrive`, or use `lcdo`.
     NOT_ONE_THETA = "not_one_theta" on ["mu0", "theta0"], systematic;
     /// θ0 comes out negative: mobility would rise with the gate field.
     NEGATIVE_THETA = "negative_theta" on ["mu0", "theta0"], systematic;

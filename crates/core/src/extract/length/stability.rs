@@ -12,21 +12,22 @@ reasons! {
     /// Rsd comes out negative, or above a device's whole resistance. Mobility or Rsd is not the
     /// same for all lengths and overdrives: select fewer lengths, or use `locus`.
     UNPHYSICAL_RSD = "unphysical_rsd", systematic;
-    /// ΔL or ΔW takes nearly all of the smallest device, or adds more to it than any process does.
+    /// ΔL or ΔW is nearly as large as the smallest device, or more negative than any process gives.
     UNPHYSICAL_OFFSET = "unphysical_offset", systematic;
     /// The answer moves with the sizes chosen, as it does where halo implants change the mobility.
     DEPENDS_ON_SIZES = "depends_on_sizes", systematic;
     /// Low and high overdrives give different answers: the lines have no common point. Rsd or ΔL
     /// depends on the gate (use `locus`), or the thresholds are biased (use `lcdo`).
     LINES_DO_NOT_MEET = "lines_do_not_meet", systematic;
-    /// The standard error of ΔL or ΔW exceeds the tolerance; or that of Rsd a quarter of it, which
-    /// doubts Rsd alone. Measure smaller devices, or more of them.
+    /// The standard error of ΔL or ΔW exceeds the tolerance. Or the standard error of Rsd exceeds a quarter
+    /// of Rsd, and then only Rsd is doubted. Measure smaller devices, or more of them.
     IMPRECISE = "imprecise", systematic;
     /// ΔL is negative, and the channel that it adds has more resistance than Rsd itself. Most of Rsd
     /// falls with the gate bias and has been taken for length: use `locus` with a C-V length.
     RSD_TAKEN_FOR_LENGTH = "rsd_taken_for_length", systematic;
-    /// The channel comes out longer than drawn, by more than the tolerance and velocity saturation.
-    /// Most likely mobility falls at short L: check with `cv_length`. If gates are printed long, raise `tolerance_um`.
+    /// The channel comes out longer than drawn, by more than the tolerance plus what velocity saturation
+    /// explains. Most likely mobility falls at short L: check with `cv_length`. If gates are printed long,
+    /// raise `tolerance_um`.
     LONGER_THAN_DRAWN = "longer_than_drawn", systematic;
 }
 

@@ -12,22 +12,22 @@ reasons! {
     /// No cell of the grid could be fitted. For `vt_model`, 2·σ·xj must be less than the shortest
     /// length: check `xj_nm` and `sigma`.
     NO_CELL_FITS = "no_cell_fits";
-    /// The model misses the data by more than the step's limit, or misses one device by twice that.
-    /// See the `residuals` table; try `polish`, or `select` the odd device away.
+    /// The RMS error is above `max_rms_mv` or `max_rms_pct`, or one device's is above twice that. See the
+    /// `residuals` table; try `polish`, or `select` the odd device away.
     POOR_FIT = "poor_fit", systematic;
     /// Too few curves were trusted, so the fit uses `suspect` ones as well.
     SUSPECT_INPUT = "suspect_input";
     /// A fit ran out of steps before it settled.
     NOT_CONVERGED = "not_converged";
     /// The parameter named in `at_bound` ended on a limit of its range, and is not a measurement.
-    /// `doubted` names it and any others, with those that trade against them.
+    /// `doubted` names it and any others, with the parameters that could make up for an error in them.
     PARAMETER_AT_BOUND = "parameter_at_bound";
     /// The best cell is on the grid's edge, or next to cells that failed. `doubted` names the
     /// parameters that rest on it. Widen the grid.
     GRID_EDGE = "grid_edge", systematic;
-    /// Other cells fit nearly as well, so the data do not determine the parameters in `doubted`. The
-    /// model still describes the data to the stated RMS. Measure more short lengths, give `vt_model`
-    /// a `length`, or give one known value.
+    /// Other cells of the grid fit nearly as well as the best, so the data do not determine the parameters in
+    /// `doubted`. The model still describes the data to the stated RMS. Measure more short lengths, give
+    /// `vt_model` a `length`, or give one known value.
     FLAT_MAP = "flat_map", systematic;
     /// The pipeline gives one value of `sigma`, `l_mu_nm` or `vsat_cm_s`, and the data call for
     /// another. Check the value and the family's facts, or leave it out.

@@ -30,7 +30,8 @@ reasons! {
     NOT_IDENTIFIABLE = "not_identifiable", systematic;
     /// The form, with its pins, does not follow the locus. Try the other form or axis.
     FORM_DOES_NOT_FIT = "form_does_not_fit", systematic;
-    /// A pinned `a` or `b` puts a pole among the overdrives.
+    /// A pinned `a` or `b` makes x + a or x + b zero within the range of overdrives, where the form is
+    /// infinite.
     POLE_IN_RANGE = "pole_in_range";
     /// Rsd or ΔL rises with the gate bias, where both should fall. A pin, or the ΔL from `cv`,
     /// does not suit these currents.

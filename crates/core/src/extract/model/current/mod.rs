@@ -33,18 +33,18 @@ reasons! {
     NO_LINEAR_CURVES = "no_linear_curves";
     /// The shortest or the longest device has no curve in saturation. Measure Id-Vd on both.
     NO_SATURATION_CURVES = "no_saturation_curves";
-    /// The shortest or the longest device has no Id-Vd, so Id-Vg at high Vds stood in, and that tells
-    /// ξ from v_sat poorly. Measure Id-Vd at the top Vgs on both.
+    /// The shortest or the longest device has no Id-Vd, so Id-Vg at high Vds was used instead. That separates
+    /// channel-length modulation from v_sat poorly. Measure Id-Vd at the top Vgs on both.
     NO_OUTPUT_CURVES = "no_output_curves";
     /// Fewer than three of the die's devices have curves like the wafer's.
     TOO_FEW_DEVICES = "too_few_devices";
     /// Too few points below threshold are above the noise and leakage, so `voff` and `n_factor` are
     /// not fitted. Start the gate sweep lower, or measure with less noise.
     NO_SUBTHRESHOLD = "no_subthreshold" on ["voff", "n_factor", "n_length_um2"];
-    /// The standard error of `r1_ohm_um` is over a quarter of it, or that of `mu1` over half. Measure
-    /// shorter devices, or to a higher Vgs.
+    /// The standard error of `r1_ohm_um` is over a quarter of its value, or that of `mu1` is over half of its
+    /// value. Measure shorter devices, or to a higher Vgs.
     UNDETERMINED = "undetermined", systematic;
     /// The shortest device hardly saturates in velocity, as is common with holes. Its curves fit as
-    /// well with silicon's usual v_sat, which stands in and is no measurement.
+    /// well with silicon's usual v_sat, so that value is given. It is not a measurement.
     VSAT_ASSUMED = "vsat_assumed";
 }
