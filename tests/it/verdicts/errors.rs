@@ -106,6 +106,29 @@ fn dibl_is_free_of_the_shift_of_a_small_drain_bias() {
 }
 
 #[test]
+fn a_mobility_law_that_nearly_holds_enters_the_error() {
+    let strengths = [0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 0.8];
+    let mut bench = Bench::new();
+    for (strength, top) in
+        strengths.into_iter().flat_map(|strength| [(strength, 1.5), (strength, 1.8)])
+    {
+        let clean = TYPICAL.sweep(Transistor::rounded_law, &volts(0.0, top, 0.025), 0.05);
+        let bent = changed(&clean, |point| {
+            point.value /= 1.0 + strength * (point.vgs - TYPICAL.vt).max(0.0).powi(2)
+        });
+        bench.add(format!("{strength} {top}"), &bent);
+    }
+    let table = bench.run(&pipeline(&["lcdo"])).table("lcdo");
+    let trusted: Vec<_> = table.rows.iter().filter(|row| row.trusts("vt")).collect();
+    assert!(trusted.len() >= strengths.len());
+    for row in trusted {
+        let miss = (row.number("vt") - TYPICAL.vt).abs();
+        // A full window takes the drift of a BSIM4 transistor for the method's own bias.
+        assert!(miss <= (3.0 * row.number("vt_se")).max(0.016), "{miss}: {row:?}");
+    }
+}
+
+#[test]
 fn more_noise_does_not_pass_a_mobility_law_that_fails() {
     let mut bench = Bench::new();
     let bent =

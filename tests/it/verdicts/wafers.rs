@@ -15,7 +15,7 @@ const VALUES: [(&str, &str, &str, f64); 5] = [
     ("constant_current", "vt", "ref_constant_current", 0.010),
 ];
 /// For each of those, the percentage of trusted values that must lie within three errors of the truth.
-const LEAST_COVERED: [f64; 5] = [80.0, 55.0, 95.0, 65.0, 45.0];
+const LEAST_COVERED: [f64; 5] = [80.0, 80.0, 95.0, 65.0, 45.0];
 
 fn key(row: &Record) -> [&str; 3] {
     ["die_x", "die_y", "device"].map(|name| row.text(name))

@@ -39,6 +39,11 @@ const LONGEST_FALL: f64 = 3.5;
 /// The error from a hump that is too faint to name, in units of n·φt. Such a hump moves Vt by up to 0.7.
 const FAINT_HUMP: f64 = 0.25;
 
+/// Smoothing moves a lopsided peak, and so do steps that are wider than it. These size that error: a
+/// fraction of the filter's half-width, and of step²/(n·φt). Tuned on BSIM4 curves with steps of 20 to 100 mV.
+const SMOOTHING_SHIFT: f64 = 0.007;
+const SAMPLING_SHIFT: f64 = 0.014;
+
 /// gm/Id up to moderate inversion. Indices count from `start`.
 #[derive(Clone, Copy, Debug)]
 pub struct Efficiency {
@@ -266,7 +271,10 @@ pub fn by_peak(curve: &Curve, work: &mut Workspace, shift: Shift) -> Outcome<Cha
     };
     sensitivity.of_peak(ln_ids.len(), stencil, Order::Second, peak);
     let error = flatness * trace.error(logarithm(start, log_variance), sensitivity);
-    let vgs = Estimate::new(trace.ids.x(start as f64 + peak.position), error * trace.ids.step);
+    let step = trace.ids.step;
+    let vgs = Estimate::new(trace.ids.x(start as f64 + peak.position), error * step)
+        .widened(SMOOTHING_SHIFT * stencil.half_width() as f64 * step)
+        .widened(SAMPLING_SHIFT * step * step * plateau.value);
     // This shows a hump even through noise that hides its valley.
     let is_early = (knee - peak.position) * trace.ids.step * plateau.value > LONGEST_FALL;
     let found = found

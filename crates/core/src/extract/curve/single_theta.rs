@@ -16,7 +16,8 @@ use crate::numeric::Estimate;
 const LARGEST_DRIFT: f64 = 0.09;
 /// The same in a window that had to be shortened, where the law is known to fail just above.
 const LARGEST_DRIFT_IF_SHORTENED: f64 = 0.055;
-/// Up to this drift, which a BSIM4 transistor has, the choice of window adds nothing to the error.
+/// Up to this drift, which a BSIM4 transistor has at every length alike, the choice of window adds
+/// nothing to the error of a full window. Beyond it, half the excess is added, up to the whole part.
 const USUAL_DRIFT: f64 = 0.04;
 /// A noisy window is tested from the first of these multiples of its lowest overdrive to the second
 /// of its highest, which is about five times as sensitive.
@@ -43,8 +44,10 @@ pub fn single_theta(
     let Some(drift) = found else { return Graded::ok(0.0).doubted(Some(THETA_UNCHECKED)) };
     let limit = if is_shortened { LARGEST_DRIFT_IF_SHORTENED } else { LARGEST_DRIFT };
     let (size, unchecked) = (drift.value.abs(), drift.se > 0.5 * limit);
-    let misfits = if unchecked { size - 2.0 * drift.se > limit } else { size + drift.se > limit };
-    Graded::ok(WINDOW_CHOICE * (size - 2.0 * drift.se - USUAL_DRIFT).max(0.0))
+    let sure = size - 2.0 * drift.se;
+    let misfits = if unchecked { sure > limit } else { size + drift.se > limit };
+    let most = if is_shortened { f64::INFINITY } else { 0.5 * (sure - USUAL_DRIFT) };
+    Graded::ok((WINDOW_CHOICE * sure).min(most).max(0.0))
         .doubt_if(misfits, NO_SINGLE_THETA)
         .doubt_if(unchecked, THETA_UNCHECKED)
 }
