@@ -53,6 +53,8 @@ mod pipeline;
 
 mod run;
 
+mod plot;
+
 mod report;
 
 mod cli;
@@ -67,7 +69,9 @@ pub use {arrow_array, arrow_schema};
 /// What the Python package builds on. It is no part of the API, and changes without notice.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::api::plot;
     pub use crate::cli::{command, silence_caught_panics};
+    pub use crate::plot::{Input, Request};
 }
 
 #[cfg(doctest)]

@@ -17,6 +17,7 @@ from ._errors import (
 )
 from ._found import ChannelLength, Figures, Result, Threshold
 from ._native import __version__
+from ._plot import Plot
 from ._results import Results
 from ._results import open as open
 from ._run import run
@@ -30,6 +31,7 @@ __all__ = [
     "Figures",
     "InputError",
     "PipelineError",
+    "Plot",
     "Result",
     "Results",
     "ResultsError",

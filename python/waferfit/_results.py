@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import json
+import operator
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from . import _native
+from ._errors import ArgumentError
+from ._frames import ArrowTable, as_stream
+from ._plot import Plot, as_conditions
 
 if TYPE_CHECKING:
     import polars
@@ -55,6 +59,38 @@ class Results(Mapping[str, "polars.DataFrame"]):
     def units(self, name: str) -> dict[str, str]:
         """The unit of each column of a table that has one, such as `{"vt": "V", ...}`."""
         return dict(self._native.units(name))
+
+    def plot(
+        self,
+        step: str,
+        /,
+        *,
+        rows: int | None = None,
+        input: str | os.PathLike[str] | ArrowTable | None = None,
+        **where: object,
+    ) -> Plot:
+        """The measured curves behind a step's rows, with the method's construction and verdict.
+
+        It is the picture of `waferfit plot`, and a notebook shows it:
+        `results.plot("vt", die_x=0, die_y=2, l_um=0.13)`.
+
+        Args:
+            step: A step's id. `"quality"` draws any curve as it was measured.
+            rows: Draws the first so many rows that match. Without it, more than 24 are an error.
+            input: Where the run's measurements are now, if they have moved; or the table that the
+                run was given, if these results were opened from a folder.
+            **where: The value that a column must have, or a list of those that it may have.
+
+        Raises:
+            ArgumentError: There is no such step or column, or no row matches, or too many do.
+            InputError: The measurements have moved or changed since the run.
+        """
+        if rows is not None and operator.index(rows) < 1:
+            raise ArgumentError(f"`rows` is {rows}, and must be 1 or more")
+        source = (
+            input if input is None or isinstance(input, str | os.PathLike) else as_stream(input)
+        )
+        return Plot(self._native.plot(step, as_conditions(where), rows, source))
 
     @property
     def path(self) -> Path | None:

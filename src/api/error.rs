@@ -1,6 +1,7 @@
 //! Why a call gave no results.
 
 use crate::pipeline::PipelineError;
+use crate::plot::PlotError;
 use crate::run::RunError;
 use crate::tables::TableError;
 
@@ -28,6 +29,8 @@ pub enum ErrorKind {
     Results,
     /// The results have no table of that name.
     NoSuchTable,
+    /// A plot names no step, column or row of the results, or too many rows.
+    Plot,
 }
 
 impl Error {
@@ -50,6 +53,15 @@ impl Error {
             RunError::Input(_) => ErrorKind::Input,
             RunError::Failed(_) => ErrorKind::Run,
             RunError::Cancelled => ErrorKind::Cancelled,
+        };
+        Self::new(kind, error)
+    }
+
+    pub(super) fn of_plot(error: PlotError) -> Self {
+        let kind = match error {
+            PlotError::Usage(_) => ErrorKind::Plot,
+            PlotError::Data(_) => ErrorKind::Input,
+            PlotError::Results(_) => ErrorKind::Results,
         };
         Self::new(kind, error)
     }

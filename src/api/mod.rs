@@ -9,5 +9,5 @@ mod run;
 pub use error::{Error, ErrorKind};
 pub use pipeline::Pipeline;
 pub use progress::Progress;
-pub use results::Results;
+pub use results::{Results, plot};
 pub use run::Run;

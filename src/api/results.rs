@@ -8,6 +8,7 @@ use arrow_schema::SchemaRef;
 
 use super::{Error, ErrorKind};
 use crate::pipeline::absolute;
+use crate::plot::{Input, Plotter, Request, Tables};
 use crate::steps::suggest;
 use crate::tables::{self, Manifest, StoredTable, TableError};
 
@@ -19,6 +20,8 @@ use crate::tables::{self, Manifest, StoredTable, TableError};
 pub struct Results {
     manifest: Manifest,
     place: Place,
+    /// Where a plot finds the measurements.
+    input: Input,
 }
 
 #[derive(Clone, Debug)]
@@ -35,7 +38,7 @@ impl Results {
     }
 
     pub(super) fn in_folder(manifest: Manifest, dir: &Path) -> Self {
-        Self { manifest, place: Place::Folder(absolute(dir)) }
+        Self { manifest, place: Place::Folder(absolute(dir)), input: Input::AsRecorded }
     }
 
     /// Reads every table, so that the folder can go.
@@ -44,7 +47,13 @@ impl Results {
             Ok((record.name.clone(), StoredTable::new(dir, record).read()?))
         };
         let batches = manifest.tables().map(read).collect::<Result<_, _>>();
-        Ok(Self { place: Place::Memory(batches.map_err(Error::of_table)?), manifest })
+        let place = Place::Memory(batches.map_err(Error::of_table)?);
+        Ok(Self { place, manifest, input: Input::AsRecorded })
+    }
+
+    /// Keeps the table that the run read, for plots.
+    pub(super) fn made_from(self, batches: Option<Vec<RecordBatch>>) -> Self {
+        Self { input: batches.map_or(Input::AsRecorded, Input::Batches), ..self }
     }
 
     /// The folder; `None` for a run that was given none.
@@ -92,12 +101,25 @@ impl Results {
         let record = self.manifest.tables().find(|table| table.name == name).ok_or_else(missing)?;
         let found = from_file(&StoredTable::new(dir, record));
         // Looked at after the table, so that a run which publishes in between is caught too.
+        self.check_not_replaced(dir)?;
+        found.map_err(Error::of_table)
+    }
+
+    fn check_not_replaced(&self, dir: &Path) -> Result<(), Error> {
         let present = tables::Results::open(dir).map_err(Error::of_table)?;
         if !present.manifest.has_same_tables(&self.manifest) {
             let problem = "a different run has replaced these results; open the folder again";
             return Err(Error::of_table(TableError::new(dir, problem)));
         }
-        found.map_err(Error::of_table)
+        Ok(())
+    }
+
+    /// The picture that `waferfit plot` draws of a step's rows, as SVG. Each condition is a column
+    /// and a value, such as `("l_um", "0.13")`.
+    pub fn plot(&self, step: &str, conditions: &[(&str, &str)]) -> Result<String, Error> {
+        let mut request = Request::new(step);
+        conditions.iter().for_each(|(column, value)| request.allow(column, value));
+        plot(self, request)
     }
 
     /// What the run assumed or passed over.
@@ -120,6 +142,26 @@ impl Results {
     pub fn manifest_json(&self) -> String {
         serde_json::json!(self.manifest).to_string()
     }
+}
+
+/// [`Results::plot`], with all the options of the command.
+pub fn plot(results: &Results, mut request: Request) -> Result<String, Error> {
+    if matches!(request.input, Input::AsRecorded) {
+        request.input = results.input.clone();
+    }
+    let tables = match &results.place {
+        Place::Folder(dir) => Tables::Folder(dir),
+        Place::Memory(batches) => Tables::Memory(batches),
+    };
+    // Rayon's global pool would not survive a fork.
+    let drawn = rayon::ThreadPoolBuilder::new()
+        .build_scoped(
+            |thread| thread.run(),
+            |pool| pool.install(|| Plotter::new(&results.manifest, tables)?.plot(&request)),
+        )
+        .map_err(|error| Error::new(ErrorKind::Run, format!("cannot start threads: {error}")))?;
+    results.dir().map_or(Ok(()), |dir| results.check_not_replaced(dir))?;
+    Ok(drawn.map_err(Error::of_plot)?.svg)
 }
 
 impl std::fmt::Display for Results {

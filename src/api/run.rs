@@ -49,6 +49,7 @@ impl<'a> Run<'a> {
     }
 
     /// Reads a measurement table from memory instead. The pipeline's other `input` keys still apply.
+    /// The results keep the batches, to plot them.
     pub fn batches(mut self, batches: impl IntoIterator<Item = RecordBatch>) -> Self {
         self.pipeline.0.input.path = None;
         Self { batches: Some(batches.into_iter().collect()), ..self }
@@ -85,13 +86,15 @@ impl<'a> Run<'a> {
     /// Some unreadable files, or a failed gate, are no error: see [`Results::unreadable`] and
     /// [`Results::failed_gates`]. After an error, earlier results in the folder are untouched.
     pub fn execute(self) -> Result<Results, Error> {
+        let batches = self.batches.clone();
         if let Some(out) = self.out.clone() {
-            return Ok(Results::in_folder(self.publish(&out, true)?, &out));
+            return Ok(Results::in_folder(self.publish(&out, true)?, &out).made_from(batches));
         }
         let scratch = tempfile::Builder::new().prefix("waferfit-").tempdir().map_err(|error| {
             Error::new(ErrorKind::Run, format!("cannot make a temporary folder: {error}"))
         })?;
-        Results::in_memory(self.publish(scratch.path(), false)?, scratch.path())
+        let results = Results::in_memory(self.publish(scratch.path(), false)?, scratch.path())?;
+        Ok(results.made_from(batches))
     }
 
     fn publish(self, out: &Path, use_cache: bool) -> Result<Manifest, Error> {

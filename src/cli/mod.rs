@@ -10,6 +10,7 @@ mod fitted;
 mod grid;
 mod import;
 mod init;
+mod plot;
 mod progress;
 #[cfg(test)]
 mod reference;
@@ -61,6 +62,8 @@ enum Command {
     Synth(synth::Args),
     /// Print a run's summary, or one of its tables
     Show(show::Args),
+    /// Draw the measured curves behind rows, with the method's construction, as SVG
+    Plot(plot::Args),
     /// Write a pipeline's input as one Parquet measurement table
     Import(import::Args),
     /// Write a run's report.html
@@ -126,6 +129,7 @@ fn execute(cli: Cli, launcher: &[OsString]) -> Result<Exit, Failure> {
         Command::Steps(args) => steps::execute(args),
         Command::Synth(args) => synth::execute(args),
         Command::Show(args) => show::execute(args),
+        Command::Plot(args) => plot::execute(args),
         Command::Import(args) => import::execute(args),
         Command::Report(args) => report::execute(args),
         Command::Compare(args) => compare::execute(args),

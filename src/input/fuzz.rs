@@ -169,7 +169,7 @@ fn read(bytes: &[u8]) -> Option<Vec<Device>> {
         Ok(())
     };
     scan(&source, Path::new("/file.csv"), name, &rules, &mut sink).ok()?;
-    Some(Gathered::new(chunks, &options).assemble(&options).0)
+    Some(Gathered::new(chunks, &options).assemble(&options, Default::default).0)
 }
 
 #[test]

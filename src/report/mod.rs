@@ -1,6 +1,5 @@
 //! What is made from result tables alone: the HTML page, the SPICE export and the comparison of two runs.
 
-mod cell;
 pub mod compare;
 pub mod page;
 pub mod spice;

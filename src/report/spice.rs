@@ -4,8 +4,8 @@
 
 use std::fmt::{self, Write};
 
-use super::cell::Cell;
 use crate::stats::{Component, Correlation, MIN_PAIRED, PartAverage, floats};
+use crate::tables::Cell;
 use crate::tables::{Results, StoredTable};
 
 const CORNER_SIGMAS: f64 = 3.0;

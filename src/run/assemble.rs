@@ -1,5 +1,6 @@
 //! The second half of a run: joins the wafers' results, runs the lot-level steps, and publishes.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::path::PathBuf;
 use std::sync::mpsc;
@@ -12,7 +13,7 @@ use super::folder::Folder;
 use super::stage::{Stage, StepFiles};
 use super::store::Store;
 use super::{Computed, Observer, RunError, fingerprint, proceed, publish};
-use crate::device::DEFAULT_TEMP_K;
+use crate::device::{DEFAULT_TEMP_K, WaferKey};
 use crate::pipeline::{Pipeline, PlannedStep, QUALITY};
 use crate::steps::{LotContext, LotError, LotInput, LotOutput, Work};
 use crate::tables::{
@@ -77,6 +78,7 @@ impl Assembly<'_> {
 
         manifest.wafers = computed.wafers.into_iter().map(|(key, _)| key).collect();
         manifest.inputs = computed.inputs;
+        manifest.wafer_inputs = wafer_inputs(&manifest, computed.wafer_files);
         manifest.unreadable = computed.unreadable.into_iter().collect();
         manifest.seconds.insert("total".into(), self.started.elapsed().as_secs_f64());
         let path = staged.join(MANIFEST_FILE);
@@ -167,6 +169,13 @@ impl Assembly<'_> {
         }
         Ok(())
     }
+}
+
+fn wafer_inputs(manifest: &Manifest, files: Vec<(WaferKey, Vec<String>)>) -> Vec<Vec<usize>> {
+    let files: BTreeMap<_, _> = files.into_iter().collect();
+    let index = |path| manifest.inputs.binary_search_by(|input| input.path.cmp(path)).ok();
+    let of_wafer = |key| files.get(key).into_iter().flatten().filter_map(index).collect();
+    manifest.wafers.iter().map(of_wafer).collect()
 }
 
 struct LotFiles<'a> {

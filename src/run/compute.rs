@@ -27,6 +27,8 @@ pub struct Computed {
     /// Each wafer, with the fingerprint under which its results are stored.
     pub wafers: Vec<(WaferKey, String)>,
     pub inputs: Vec<InputRecord>,
+    /// The paths of the inputs that hold each wafer.
+    pub wafer_files: Vec<(WaferKey, Vec<String>)>,
     pub unreadable: BTreeSet<Unreadable>,
     pub notes: Notes,
     pub inventory: Inventory,
@@ -46,6 +48,7 @@ impl Computed {
     pub fn add(&mut self, other: Self) {
         self.wafers.extend(other.wafers);
         self.inputs.extend(other.inputs);
+        self.wafer_files.extend(other.wafer_files);
         self.unreadable.extend(other.unreadable);
         self.notes.extend(other.notes);
         self.inventory.add(other.inventory);
@@ -220,6 +223,10 @@ pub fn compute(
         });
         Ok(done)
     })?;
+    let path = |&file: &usize| catalog.files[file].display().to_string();
+    for entry in share.iter().map(|&wafer| &catalog.wafers[wafer]) {
+        total.wafer_files.push((entry.key.clone(), entry.files.iter().map(path).collect()));
+    }
     total.inputs = worker.hashes.into_values().chain(side_files).collect();
     total.seconds.insert("hash".into(), hashed);
     total.seconds.insert("wafers".into(), started.elapsed().as_secs_f64() - hashed);

@@ -25,6 +25,7 @@ use serde::{Deserialize, Serialize};
 
 pub use compute::{Computed, fault_messages, inspect, survey};
 pub use event::{Event, Observer};
+pub use fingerprint::file as hash_file;
 pub use folder::abandon;
 pub use inventory::Inventory;
 pub use shard::{MAX_SHARDS, Shard};

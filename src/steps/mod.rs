@@ -14,6 +14,8 @@ mod suggest;
 
 pub use context::{Context, LotContext, LotInput, Needed};
 pub use grid::{Grid, MAX_GRID_CELLS};
+pub use length::prepare;
+pub use model::{stored_current_model, stored_model};
 pub use registry::{Entry, Work, find, registry, schema_of};
 pub use select::Select;
 pub use step::{LotError, LotOutput, LotStep, Need, OptionError, Product, Step, WaferStep};

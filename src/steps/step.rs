@@ -7,6 +7,7 @@ use serde::de::DeserializeOwned;
 
 use super::{Context, LotContext};
 use crate::device::Reason;
+use crate::extract::length::group::Preparation;
 use crate::tables::{Rows, TableSpec};
 
 /// A step is its options struct, whose doc comment describes the step to users.
@@ -39,6 +40,11 @@ pub type OptionError = (&'static str, String);
 pub trait WaferStep: Send + Sync {
     /// One `Rows` for each of the step's tables.
     fn run(&self, context: &Context) -> Vec<Rows>;
+
+    /// How a step that compares resistances wants its groups, so that a plot gets the same ones.
+    fn preparation(&self) -> Option<Preparation> {
+        None
+    }
 }
 
 /// A step that runs once, on other steps' tables.

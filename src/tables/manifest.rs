@@ -25,6 +25,8 @@ pub struct Manifest {
     pub inputs: Vec<InputRecord>,
     pub unreadable: Vec<Unreadable>,
     pub wafers: Vec<WaferKey>,
+    /// For each of `wafers`, the indices of the `inputs` that hold it. The first release has none.
+    pub wafer_inputs: Vec<Vec<usize>>,
     /// In the order run.
     pub steps: Vec<StepRecord>,
     /// What the run assumed or passed over.

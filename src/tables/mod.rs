@@ -1,5 +1,6 @@
 //! Result tables: how they are declared, filled, stored and read back.
 
+mod cell;
 mod column;
 pub mod grade;
 mod keys;
@@ -12,6 +13,7 @@ mod text;
 mod view;
 mod write;
 
+pub use cell::Cell;
 pub use column::{Column, Kind, Scope, TableSpec, Unit, signed, unit, unitless};
 pub use keys::KeyColumns;
 pub use manifest::{

@@ -4,7 +4,7 @@ use std::fs;
 
 use crate::support::repository;
 
-const LAYERS: [&[&str]; 11] = [
+const LAYERS: [&[&str]; 12] = [
     &["numeric"],
     &["device"],
     &["extract"],
@@ -13,6 +13,7 @@ const LAYERS: [&[&str]; 11] = [
     &["steps"],
     &["init", "pipeline"],
     &["run"],
+    &["plot"],
     &["report"],
     &["cli"],
     &["api"],

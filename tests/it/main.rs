@@ -9,6 +9,7 @@ mod inputs;
 mod layers;
 mod length_methods;
 mod lot_analytics;
+mod plots;
 mod running;
 mod support;
 mod verdicts;

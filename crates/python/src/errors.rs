@@ -17,6 +17,7 @@ pub fn raised(error: waferfit::Error) -> PyErr {
         ErrorKind::Input => InputError::new_err(message),
         ErrorKind::Results => ResultsError::new_err(message),
         ErrorKind::NoSuchTable => PyKeyError::new_err(message),
+        ErrorKind::Plot => ArgumentError::new_err(message),
         ErrorKind::Cancelled => PyKeyboardInterrupt::new_err(message),
         _ => RunError::new_err(message),
     }

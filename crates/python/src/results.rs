@@ -3,6 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use pyo3::prelude::*;
+use pyo3::types::PyCapsule;
+use waferfit::internal::{Input, Request};
 
 use crate::arrow::Table;
 use crate::errors::raised;
@@ -32,6 +34,27 @@ impl Results {
             Some((field.name().clone(), field.metadata().get("unit")?.clone()))
         });
         Ok(units.collect())
+    }
+
+    #[pyo3(signature = (step, conditions, rows, input))]
+    fn plot(
+        &self,
+        step: &str,
+        conditions: Vec<(String, String)>,
+        rows: Option<usize>,
+        input: Option<&Bound<PyAny>>,
+        py: Python,
+    ) -> PyResult<String> {
+        let mut request = Request::new(step);
+        conditions.iter().for_each(|(column, value)| request.allow(column, value));
+        request.first = rows;
+        if let Some(input) = input {
+            request.input = match input.cast::<PyCapsule>() {
+                Ok(stream) => Input::Batches(crate::arrow::read(stream)?),
+                Err(_) => Input::Path(input.extract()?),
+            };
+        }
+        py.detach(|| waferfit::internal::plot(&self.0, request)).map_err(raised)
     }
 
     fn path(&self) -> Option<&Path> {

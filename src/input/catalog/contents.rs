@@ -77,6 +77,13 @@ impl Found {
     }
 }
 
+fn path_of(options: &InputOptions) -> Result<&Path, InputError> {
+    options.path.as_deref().ok_or_else(|| InputError {
+        path: "input".into(),
+        problem: "no path is given; set `input.path` or pass `--input`".to_owned(),
+    })
+}
+
 impl Catalog {
     pub(super) fn new(rules: Rules, root: PathBuf) -> Self {
         let mut notes = Notes::default();
@@ -98,12 +105,23 @@ impl Catalog {
 
     /// Lists the files, passing over the folder `except`, and reads as little of each as tells its wafers.
     pub fn survey(options: &InputOptions, except: Option<&Path>) -> Result<Self, InputError> {
-        let path = options.path.as_deref().ok_or_else(|| InputError {
-            path: "input".into(),
-            problem: "no path is given; set `input.path` or pass `--input`".to_owned(),
-        })?;
-        let rules = Rules::new(options)?;
-        let listing = Listing::new(path, &rules, except)?;
+        Self::survey_some(options, except, |_| true)
+    }
+
+    /// The files that a survey would look at.
+    pub fn list(options: &InputOptions, except: Option<&Path>) -> Result<Vec<PathBuf>, InputError> {
+        Ok(Listing::new(path_of(options)?, &Rules::new(options)?, except)?.files)
+    }
+
+    /// [`Self::survey`] of the `wanted` files alone.
+    pub fn survey_some(
+        options: &InputOptions,
+        except: Option<&Path>,
+        wanted: impl Fn(&Path) -> bool,
+    ) -> Result<Self, InputError> {
+        let (path, rules) = (path_of(options)?, Rules::new(options)?);
+        let mut listing = Listing::new(path, &rules, except)?;
+        listing.files.retain(|file| wanted(file));
         let mut catalog = Self::new(rules, listing.root.clone());
         catalog.unreadable.clone_from(&listing.unreadable);
         let first_foreign = catalog.take_files(&listing);

@@ -13,7 +13,8 @@ use super::scan::scan;
 use super::spill::{Block, Spill};
 use super::survey::{Place, columnar};
 use crate::cancel::is_cancelled;
-use crate::device::{Wafer, WaferKey};
+use crate::device::{DeviceKey, Wafer, WaferKey};
+use crate::extract::assemble::Assembler;
 use crate::input::curves::{Chunk, Findings, Gathered};
 use crate::input::readers::Source;
 use crate::input::table::{Columnar, Sink, Table, with_slashes};
@@ -182,9 +183,9 @@ impl Catalog {
         gathered
     }
 
-    fn assemble(&self, wafer: usize, gathered: Gathered) -> Loaded {
+    fn assemble(&self, wafer: usize, gathered: Gathered, assembler: fn() -> Assembler) -> Loaded {
         const MOST_TOLD: usize = 3;
-        let (devices, findings) = gathered.assemble(&self.rules.options);
+        let (devices, findings) = gathered.assemble(&self.rules.options, assembler);
         // One error for each file, however many problems it has.
         let error = |own: &[(Arc<str>, String)]| {
             let told: Vec<&str> =
@@ -201,7 +202,14 @@ impl Catalog {
 
     /// Reads, assembles and screens one wafer.
     pub fn load(&self, wafer: usize) -> Loaded {
-        self.assemble(wafer, self.gather(wafer))
+        self.assemble(wafer, self.gather(wafer), Assembler::default)
+    }
+
+    /// The same for the `wanted` devices alone, each with the points that were left out.
+    pub fn load_for_plot(&self, wafer: usize, wanted: impl Fn(&DeviceKey) -> bool) -> Loaded {
+        let mut gathered = self.gather(wafer);
+        gathered.members.retain(|member| wanted(&member.key));
+        self.assemble(wafer, gathered, Assembler::keeping_left_out)
     }
 
     /// The same, after handing the wafer's points as measured to `write`, device by device.
@@ -212,6 +220,6 @@ impl Catalog {
     ) -> io::Result<Loaded> {
         let gathered = self.gather(wafer);
         gathered.points(&self.wafers[wafer].key, write)?;
-        Ok(self.assemble(wafer, gathered))
+        Ok(self.assemble(wafer, gathered, Assembler::default))
     }
 }

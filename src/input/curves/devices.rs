@@ -15,11 +15,18 @@ use crate::input::options::InputOptions;
 use crate::input::terms::Notes;
 
 impl Gathered {
-    pub fn assemble(self, options: &InputOptions) -> (Vec<Device>, Findings) {
+    pub fn assemble(
+        self,
+        options: &InputOptions,
+        assembler: fn() -> Assembler,
+    ) -> (Vec<Device>, Findings) {
         let choice = Choice { direction: options.direction, retest: options.retest };
         let assemble = |buffers: &mut _, member| device(buffers, member, &self.chunks, choice);
-        let (mut devices, found): (Vec<Device>, Vec<Findings>) =
-            self.members.par_iter().map_init(Default::default, assemble).unzip();
+        let (mut devices, found): (Vec<Device>, Vec<Findings>) = self
+            .members
+            .par_iter()
+            .map_init(|| (assembler(), DeviceRows::default()), assemble)
+            .unzip();
         let mut findings = self.findings;
         found.into_iter().for_each(|more| findings.extend(more));
         let curves = devices.iter().flat_map(|device| &device.curves);

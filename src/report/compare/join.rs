@@ -9,8 +9,8 @@ use super::additions::Additions;
 use super::difference::{Comparison, Difference, Kind};
 use super::tolerance::{Tolerance, Tolerances, Treatment};
 use crate::device::Status;
-use crate::report::cell::Cell;
 use crate::stats::{UNIT_BY_ROW, unit_of};
+use crate::tables::Cell;
 use crate::tables::{StoredTable, TableError};
 
 struct Row {

@@ -8,8 +8,8 @@ use serde_json::{Value, json};
 use super::dies::Dies;
 use super::{lot_tables, pack};
 use crate::device::Status;
-use crate::report::cell::Cell;
 use crate::stats::{Observation, Parameter, Samples};
+use crate::tables::Cell;
 use crate::tables::Results;
 
 /// A die's counts of values out of spec, outliers, failed rows and suspect rows, from the gravest.

@@ -6,7 +6,7 @@ use serde_json::{Map, Value, json};
 
 use super::lot_tables::each_batch;
 use super::pack;
-use crate::report::cell::Cell;
+use crate::tables::Cell;
 use crate::tables::{Results, StoredTable};
 
 /// The columns of `variables` that the page makes a variable's name from.

@@ -8,7 +8,7 @@ use serde_json::{Map, Value, json};
 use super::dies::Dies;
 use super::lot_tables::{each_die, of_steps};
 use super::pack;
-use crate::report::cell::Cell;
+use crate::tables::Cell;
 use crate::tables::{Results, StoredTable};
 
 /// The method, the suffix of its table, and the columns that `assets/*-fits.js` draw from.

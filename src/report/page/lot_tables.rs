@@ -8,8 +8,8 @@ use serde_json::{Value, json};
 
 use super::dies::Dies;
 use super::pack;
-use crate::report::cell::Cell;
 use crate::stats::{RowKey, die_rows};
+use crate::tables::Cell;
 use crate::tables::{Results, StoredTable};
 
 const MOST_FLAGS_PER_DIE: usize = 8;

@@ -2,8 +2,8 @@
 
 use serde_json::{Value, json};
 
-use crate::report::cell::Cell;
 use crate::stats::Summary;
+use crate::tables::Cell;
 
 /// Digits are the printable characters from `#` on, less `<` and `\`, so none needs escaping.
 pub const BASE: usize = 90;

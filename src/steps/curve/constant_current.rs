@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::CurveStep;
 use super::rows::ThresholdRow;
 use crate::device::{Curve, Outcome, Process, Reason};
-use crate::extract::curve::constant_current::{self, DEFAULT_CURRENT, constant_current};
+use crate::extract::curve::constant_current::{self, DEFAULT_CURRENT, sketched};
 use crate::extract::curve::regime::Regime;
 use crate::extract::curve::{Workspace, bounds, trace};
 
@@ -32,7 +32,7 @@ impl CurveStep for ConstantCurrent {
         &[constant_current::REASONS, bounds::REASONS, &[trace::COARSE_STEPS, trace::IMPRECISE]];
     type Row = ThresholdRow;
 
-    fn extract(&self, curve: &Curve, _: &Process, _: &mut Workspace) -> Outcome<Self::Row> {
-        Ok(constant_current(curve, self.current)?.map(|vt| ThresholdRow { vt }))
+    fn extract(&self, curve: &Curve, _: &Process, work: &mut Workspace) -> Outcome<Self::Row> {
+        Ok(sketched(curve, self.current, &mut work.sketch)?.map(|vt| ThresholdRow { vt }))
     }
 }

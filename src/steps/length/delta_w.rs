@@ -73,13 +73,16 @@ impl Step for DeltaW {
 }
 
 impl WaferStep for DeltaW {
-    fn run(&self, context: &Context) -> Vec<Rows> {
-        let preparation = Preparation {
+    fn preparation(&self) -> Option<Preparation> {
+        Some(Preparation {
             by: Grouping::Widths,
             trend: inverse_overdrive::beta,
             ..Preparation::lengths(group::given(&self.overdrive), 12)
-        };
-        let mut answers = group::each(context, &preparation, |_, prepared| {
+        })
+    }
+
+    fn run(&self, context: &Context) -> Vec<Rows> {
+        let mut answers = group::each(context, self, |_, prepared| {
             let found = stability::assess::<1, WidthOffset>(&prepared.table, self.tolerance_um);
             let row = found.map(|found| found.map(|[delta_w_um]| GroupRow { delta_w_um }));
             let point = |(device, used): (usize, bool)| {

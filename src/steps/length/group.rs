@@ -10,7 +10,7 @@ pub use crate::extract::length::group::{
 use crate::extract::length::group::{check_overdrives, nearest_threshold, own_threshold};
 use crate::extract::length::parasitics;
 use crate::numeric::Estimate;
-use crate::steps::{Context, Grid, OptionError};
+use crate::steps::{Context, Grid, OptionError, WaferStep};
 use crate::tables::{Row, Rows, row, signed, unit, unitless};
 
 row! {
@@ -70,21 +70,31 @@ pub type Answers<T> = Vec<(Subject, Result<T, Reason>)>;
 /// Runs `method` on each group in parallel, and returns its answers in table order.
 pub fn each<'a, T: Send>(
     context: &Context<'a>,
-    preparation: &Preparation,
+    step: &dyn WaferStep,
     method: impl Fn(&Group<'a>, Prepared<'a>) -> Result<T, Reason> + Sync,
 ) -> Answers<T> {
+    let Some(preparation) = step.preparation() else { return Vec::new() };
+    let groups = context.groups(preparation.by, |curve| curve.sweep == Sweep::IdVg);
+    let work = |group: &Group<'a>| {
+        let prepared = prepare(context, &preparation, group);
+        (group.subject, prepared.and_then(|prepared| method(group, prepared)))
+    };
+    groups.par_iter().filter(|_| !is_cancelled()).map(work).collect()
+}
+
+/// A group with its thresholds, ready for a method.
+pub fn prepare<'a>(
+    context: &Context<'a>,
+    preparation: &Preparation,
+    group: &Group<'a>,
+) -> Result<Prepared<'a>, Reason> {
     let threshold = |curve: &Curve| {
         let Some(thresholds) = context.need("vt") else { return own_threshold(curve) };
         let rows = thresholds.main().about_device(curve.subject).map(|row| (row.curve().bias, row));
         nearest_threshold(curve, rows, |row| Some((thresholds.threshold(&row)?, row.trusts("vt"))))
     };
     let uses = context.need("vt").map_or("", |thresholds| thresholds.uses);
-    let groups = context.groups(preparation.by, |curve| curve.sweep == Sweep::IdVg);
-    let work = |group: &Group<'a>| {
-        let prepared = preparation.prepare(group, context.select.vbs.is_some(), uses, threshold);
-        (group.subject, prepared.and_then(|prepared| method(group, prepared)))
-    };
-    groups.par_iter().filter(|_| !is_cancelled()).map(work).collect()
+    preparation.prepare(group, context.select.vbs.is_some(), uses, threshold)
 }
 
 /// A group's main row, and its rows of a table with one or more for each device.

@@ -212,14 +212,17 @@ impl Step for Locus {
 }
 
 impl WaferStep for Locus {
+    fn preparation(&self) -> Option<Preparation> {
+        Some(Preparation {
+            threshold_bias: THRESHOLD_BIAS,
+            ..Preparation::lengths(group::given(&self.overdrive), 12)
+        })
+    }
+
     fn run(&self, context: &Context) -> Vec<Rows> {
         let cv = context.need("cv").filter(|_| self.pin.d0.is_none());
         let overlaps = cv.map(|cv| Overlaps::new(cv.main()));
-        let preparation = Preparation {
-            threshold_bias: THRESHOLD_BIAS,
-            ..Preparation::lengths(group::given(&self.overdrive), 12)
-        };
-        let answers = group::each(context, &preparation, |group, mut prepared| {
+        let answers = group::each(context, self, |group, mut prepared| {
             let to_mobility = context.process(group.key).mobility_per_beta(group.key.w_um);
             let settings = Settings {
                 form: self.form(),

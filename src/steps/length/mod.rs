@@ -10,6 +10,7 @@ mod rm_vs_overdrive;
 mod shift_and_ratio;
 
 pub use cv_length::Overlaps;
+pub use group::prepare;
 
 use super::Entry;
 

@@ -71,9 +71,12 @@ impl Step for RmVsL {
 }
 
 impl WaferStep for RmVsL {
+    fn preparation(&self) -> Option<group::Preparation> {
+        Some(Method::RmVsL.preparation(group::given(&self.overdrive)))
+    }
+
     fn run(&self, context: &Context) -> Vec<Rows> {
-        let preparation = Method::RmVsL.preparation(group::given(&self.overdrive));
-        let answers = group::each(context, &preparation, |_, prepared| {
+        let answers = group::each(context, self, |_, prepared| {
             let crossing = parasitics::rm_vs_l(&prepared, self.tolerance_um);
             let row = crossing.map(|graded| graded.map(Parasitics::from));
             Ok(((group::based(&prepared, row), points(&prepared)), lines(&prepared)))

@@ -74,9 +74,12 @@ impl Step for RmVsOverdrive {
 }
 
 impl WaferStep for RmVsOverdrive {
+    fn preparation(&self) -> Option<group::Preparation> {
+        Some(Method::RmVsOverdrive.preparation(group::given(&self.overdrive)))
+    }
+
     fn run(&self, context: &Context) -> Vec<Rows> {
-        let preparation = Method::RmVsOverdrive.preparation(group::given(&self.overdrive));
-        let answers = group::each(context, &preparation, |group, prepared| {
+        let answers = group::each(context, self, |group, prepared| {
             let (table, process) = (&prepared.table, context.process(group.key));
             let found = parasitics::rm_vs_overdrive(&prepared, self.tolerance_um, &process);
             let row = found.map(|found| {

@@ -75,9 +75,12 @@ impl Step for ShiftAndRatio {
 }
 
 impl WaferStep for ShiftAndRatio {
+    fn preparation(&self) -> Option<group::Preparation> {
+        Some(Method::ShiftAndRatio.preparation(group::given(&self.overdrive)))
+    }
+
     fn run(&self, context: &Context) -> Vec<Rows> {
-        let preparation = Method::ShiftAndRatio.preparation(group::given(&self.overdrive));
-        let answers = group::each(context, &preparation, |_, prepared| {
+        let answers = group::each(context, self, |_, prepared| {
             let (combined, ratios) = parasitics::shift_and_ratio(&prepared, self.tolerance_um);
             let long = prepared.curves[ratios.longest].key;
             let pair_row = |pair: Pair| PairRow {

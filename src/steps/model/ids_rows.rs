@@ -1,10 +1,12 @@
 //! The tables of `ids_model`.
 
 use crate::device::{Polarity, Subject, Sweep, same_bias};
-use crate::extract::model::Cell;
-use crate::extract::model::current::{Calibration, CurrentModel, Errors, Region, Staged, Trace};
+use crate::extract::model::current::{
+    Calibration, CurrentModel, Errors, Parameters, Region, Staged, Trace,
+};
+use crate::extract::model::{Cell, Stack};
 use crate::numeric::Estimate;
-use crate::tables::{row, signed, unit, unitless};
+use crate::tables::{RowView, row, signed, unit, unitless};
 
 row! {
     pub struct IdsModelRow {
@@ -126,6 +128,37 @@ impl IdsModelRow {
             pooled_dies,
         }
     }
+}
+
+/// The model in a row of the main table, unless it failed. It says nothing of weak inversion if `voff` is null.
+pub fn stored_current_model(row: &RowView, stack: Stack) -> Option<CurrentModel> {
+    // The first release had no terms beyond the published model's.
+    let term = |name| row.float(name).unwrap_or(0.0);
+    let parameters = Parameters {
+        mu1: row.float("mu1")?,
+        m2: row.float("m2")?,
+        m3: row.float("m3")?,
+        zeta: row.float("zeta")?,
+        r1: row.float("r1_ohm_um")?,
+        r2: row.float("r2_ohm_um_v")?,
+        xi: row.float("xi")?,
+        voff: term("voff"),
+        n_factor: row.float("n_factor").unwrap_or(1.0),
+        offset: row.float("offset")?,
+        offset_length: term("offset_length"),
+        offset_dibl: term("offset_dibl"),
+        mobility_length_um: term("mobility_length_um"),
+        field_threshold: term("field_threshold"),
+        field_drain: term("field_drain"),
+        sharpness: term("sharpness"),
+        rsd_outside: term("rsd_outside"),
+        vdsat_stretch_v: term("vdsat_stretch_v"),
+        bulk_length_um: term("bulk_length_um"),
+        n_length_um2: term("n_length_um2"),
+        bulk_gate: term("bulk_gate"),
+        knee_v: term("knee_v"),
+    };
+    Some(CurrentModel { stack, vsat_cm_s: row.float("vsat_cm_s")?, parameters })
 }
 
 row! {

@@ -8,6 +8,9 @@ mod vt_inputs;
 mod vt_model;
 mod vt_rows;
 
+pub use ids_rows::stored_current_model;
+pub use vt_rows::stored_model;
+
 use super::Entry;
 
 pub fn entries() -> Vec<Entry> {

@@ -7,6 +7,7 @@ mod curve;
 pub mod grade;
 mod group;
 mod key;
+mod left_out;
 mod process;
 pub mod reading;
 mod reason;
@@ -18,6 +19,7 @@ pub use crate::reasons;
 pub use curve::{Bias, Curve, CurveHead, Sweep, same_bias};
 pub use group::{Group, Grouping, Member};
 pub use key::{DeviceKey, Polarity, WaferKey, same_size, same_temperature};
+pub use left_out::{Cause, LeftOut};
 pub use process::{
     DEFAULT_TEMP_K, ELEMENTARY_CHARGE, EPSILON_OXIDE, EPSILON_SILICON, Families, Process,
     thermal_voltage,

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::reading::Provenance;
-use super::{Curve, CurveHead, DeviceKey, WaferKey};
+use super::{Curve, CurveHead, DeviceKey, LeftOut, WaferKey};
 
 /// The curve that a result row is about; for a device or a group, any curve of it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -25,12 +25,14 @@ pub struct Device {
     pub ig: Vec<f64>,
     /// Where its curves came from; empty if they came from no file.
     pub provenances: Vec<Provenance>,
+    /// Empty, unless it was assembled for a plot.
+    pub left_out: Vec<LeftOut>,
 }
 
 impl Device {
     pub fn new(key: DeviceKey, multiplier: f64) -> Self {
-        let (curves, x, y, ig, provenances) = Default::default();
-        Self { key, multiplier, curves, x, y, ig, provenances }
+        let (curves, x, y, ig, provenances, left_out) = Default::default();
+        Self { key, multiplier, curves, x, y, ig, provenances, left_out }
     }
 
     pub fn push(&mut self, head: CurveHead, x: &[f64], y: &[f64]) {

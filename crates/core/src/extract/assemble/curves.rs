@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::columns::{Columns, Convention};
+use super::left_out::not_chosen;
 use super::levels::{Level, Levels};
 use super::passes;
 use super::point::Point;
@@ -64,9 +65,16 @@ struct Builder {
     ramp: Ramp,
     made_from: Vec<MadeFrom>,
     has_gate_current: bool,
+    keeps_left_out: bool,
 }
 
 impl Assembler {
+    /// One that also fills each device's `left_out`.
+    pub fn keeping_left_out() -> Self {
+        let builder = Builder { keeps_left_out: true, ..Builder::default() };
+        Self { builder, screener: Screener::keeping_left_out() }
+    }
+
     /// The device's screened curves, in the n-channel convention.
     pub fn device(
         &mut self,
@@ -194,7 +202,11 @@ impl Builder {
                     Sweep::IdVd => *output_floor.get_or_insert_with(|| columns.floor(points)),
                     _ => columns.floor(points),
                 };
+                let all = self.keeps_left_out.then(|| points.clone());
                 let found = retests::choose(points, choice, floor, &mut head.reading);
+                if let Some(all) = all {
+                    device.left_out.extend(not_chosen(&head, &all, points, &found));
+                }
                 if found.rows.iter().any(|rows| !rows.is_empty()) {
                     made_from = MadeFrom::Several(Box::new(found));
                 }

@@ -3,6 +3,7 @@
 mod agreement;
 mod columns;
 mod curves;
+mod left_out;
 mod levels;
 mod passes;
 mod point;

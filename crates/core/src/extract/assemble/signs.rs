@@ -78,6 +78,8 @@ pub fn restore_currents(device: &mut Device) -> bool {
                 head.reading.signs_restored = true;
                 device.y[points.clone()].iter_mut().for_each(|current| *current = 0.0 - *current);
             }
+            let left_out = device.left_out.iter_mut().filter(|some| some.sweep == sweep);
+            left_out.flat_map(|some| &mut some.points).for_each(|[_, ids]| *ids = 0.0 - *ids);
         }
     }
     restored

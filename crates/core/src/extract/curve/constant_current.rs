@@ -1,6 +1,7 @@
 //! The gate voltage at a set drain current.
 
 use super::bounds::bench_error;
+use super::sketch::{Plane, Shape, Sketch};
 use super::trace::{COARSE_STEPS, IMPRECISE, is_imprecise};
 use crate::device::{Curve, Graded, Outcome, reasons};
 use crate::numeric::Estimate;
@@ -33,7 +34,20 @@ pub(super) struct Crossing {
 
 /// The last upward crossing of `per_square`·W/L, interpolated in ln Id.
 pub fn constant_current(curve: &Curve, per_square: f64) -> Outcome<Estimate> {
-    Ok(crossing(curve, per_square * curve.key.squares())?.map(|found| found.vgs))
+    sketched(curve, per_square, &mut Sketch::default())
+}
+
+/// [`constant_current`], with its target and crossing marked.
+pub fn sketched(curve: &Curve, per_square: f64, sketch: &mut Sketch) -> Outcome<Estimate> {
+    let target = per_square * curve.key.squares();
+    let found = crossing(curve, target);
+    sketch.draw(curve, |pen| {
+        pen.mark(Plane::LogIds, "target current", Shape::Level(target));
+        if let Ok(found) = found {
+            pen.point(Plane::LogIds, "crossing", [found.value.vgs.value, target]);
+        }
+    });
+    Ok(found?.map(|found| found.vgs))
 }
 
 /// The same for a `target` in amperes.

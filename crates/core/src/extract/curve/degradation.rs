@@ -1,5 +1,6 @@
 //! The law Id = β·Vds·V/(1 + θ·V), under which Y = Id/√gm is the line √(β·Vds)·V.
 
+use super::sketch::{Pen, Plane, Shape};
 use crate::device::{Reason, reasons};
 use crate::numeric::Estimate;
 use crate::numeric::regression::Line;
@@ -24,6 +25,19 @@ pub struct Degradation {
 }
 
 impl Degradation {
+    /// The law and its line of Y, from the intercept up to the gate voltage `top`.
+    pub(super) fn draw(&self, pen: &mut Pen, top: f64, vds: f64) {
+        const STEPS: i32 = 24;
+        let (start, gain) = (self.intercept.value, self.beta.value * vds);
+        let law = (0..=STEPS).map(|step| {
+            let overdrive = (top - start) * f64::from(step) / f64::from(STEPS);
+            [start + overdrive, gain * overdrive / (1.0 + self.theta.value * overdrive)]
+        });
+        pen.mark(Plane::Ids, "β·Vds·V/(1 + θ·V)", Shape::Fit(law.collect()));
+        let line = vec![[start, 0.0], [top, gain.sqrt() * (top - start)]];
+        pen.mark(Plane::Y, "fitted line", Shape::Fit(line));
+    }
+
     /// From the line of Y against Vgs and some weighted `(Vgs, Id, weight)` of the curve.
     /// `variance(a, b)` is that of a·`line.mean_y` + b·`line.slope`.
     pub(super) fn from_line(

@@ -8,6 +8,7 @@ use super::constant_current::constant_current;
 use super::gm_over_id::NO_PLATEAU;
 use super::regime::{LEAST_VDS, Regime, vbs_nearest_zero};
 use super::screen::{CURVES_DISAGREE, GATE_LEAKAGE, HUMP};
+use super::sketch::{Plane, Shape, Sketch};
 use super::swing::swing;
 use crate::device::{Curve, Graded, Outcome, Process, Reason, Sweep, reasons, same_bias};
 use crate::numeric::Estimate;
@@ -116,6 +117,9 @@ pub fn figures(
     let output = outputs().min_by(|a, b| off_gate(a).total_cmp(&off_gate(b)));
 
     let main = [low, high.or(highest), output.filter(|_| high.is_none())];
+    for curve in main.iter().flatten() {
+        work.sketch.draw(curve, |pen| pen.uses());
+    }
     if let Some(fault) = main.iter().flatten().find_map(|curve| curve.screening.fault) {
         return Err(fault);
     }
@@ -127,25 +131,33 @@ pub fn figures(
         let at_supply = output.filter(|curve| {
             same_bias(curve.bias.vgs, vdd) && (high.is_none() || curve.screening.is_sound())
         });
-        found.ion = high.into_iter().chain(at_supply).find_map(|curve| current_at(curve, vdd));
-        found.ioff = high.and_then(|curve| current_at(curve, 0.0));
+        let mut read = |curve: &Curve, name, plane, volts: f64| {
+            let ids = current_at(curve, volts)?;
+            let plane = if curve.sweep == Sweep::IdVd { Plane::Output } else { plane };
+            work.sketch.draw(curve, |pen| pen.point(plane, name, [volts, ids.value]));
+            Some(ids)
+        };
+        found.ion =
+            high.into_iter().chain(at_supply).find_map(|curve| read(curve, "Ion", Plane::Ids, vdd));
+        found.ioff = high.and_then(|curve| read(curve, "Ioff", Plane::LogIds, 0.0));
         if let Some(curve) = output.filter(|curve| off_gate(curve) <= 0.15) {
             found.withheld = curve.screening.fault;
-            found.gd = output_conductance(curve, vdd).filter(|_| found.withheld.is_none());
+            found.gd = output_conductance(curve, vdd, &mut work.sketch)
+                .filter(|_| found.withheld.is_none());
             verdict =
                 verdict.doubted(found.gd.and(curve.screening.doubt).map(|doubt| doubt.on(&["gd"])));
         }
     }
     if let Some(low) = low {
         let high = high.or(highest).filter(|high| high.bias.vds > 2.0 * low.bias.vds);
-        let customary = high.map(|high| dibl::customary(low, high, current));
+        let customary = high.map(|high| dibl::customary(low, high, current, &mut work.sketch));
         let lowering = customary.and_then(Result::ok).map_or(0.0, |dibl| dibl.value.value);
         let swing = confirmed_swing(low, at_rest(), lowering, work);
         found.swing = swing.ok().map(|swing| swing.value);
         found.withheld = swing.err().or(found.withheld);
         verdict = verdict.doubted(swing.ok().and_then(|swing| Some(swing.doubt?.on(SWING))));
         if let (Some(high), Some(customary)) = (high, customary) {
-            let intrinsic = dibl::intrinsic(at_rest(), low, high, current, swing);
+            let intrinsic = dibl::intrinsic(at_rest(), low, high, current, swing, &mut work.sketch);
             let is_customary = at_rest().all(dibl::is_customary);
             found.dibl = match if is_customary { customary } else { intrinsic } {
                 // The device does have this figure, but it is not the main channel's.
@@ -159,7 +171,7 @@ pub fn figures(
                 intrinsic.ok().filter(|dibl| dibl.doubt.is_none()).map(|dibl| dibl.value);
         }
         let same_drain = transfers().filter(|curve| same_bias(curve.bias.vds, low.bias.vds));
-        found.body_factor = body_factor(same_drain, current, &mut found);
+        found.body_factor = body_factor(same_drain, current, &mut found, &mut work.sketch);
     }
     if let (Some(ioff), Some(high)) = (found.ioff, high) {
         found.ioff_bound = ioff_bound(ioff, high);
@@ -210,9 +222,13 @@ fn confirmed_swing<'a>(
             }
             Ok(own) if own.doubt == Some(NO_PLATEAU) && is_linear && theirs.doubt.is_none() => {
                 best = Ok(theirs);
+                work.adopt_spare_sketch();
             }
             Ok(_) => {}
-            Err(reason) => best = Ok(theirs.doubt_if(!is_linear, reason)),
+            Err(reason) => {
+                best = Ok(theirs.doubt_if(!is_linear, reason));
+                work.adopt_spare_sketch();
+            }
         }
     }
     best.map(|best| best.doubt_if(contradicted, CURVES_DISAGREE))
@@ -253,13 +269,18 @@ fn current_at(curve: &Curve, at: f64) -> Option<Estimate> {
     Some(Estimate::new(ids, curve.screening.noise_at(ids)))
 }
 
-fn output_conductance(curve: &Curve, vdd: f64) -> Option<Estimate> {
+fn output_conductance(curve: &Curve, vdd: f64, sketch: &mut Sketch) -> Option<Estimate> {
     let end = curve.x.partition_point(|&vds| vds < vdd || same_bias(vds, vdd));
     let start =
         curve.x.partition_point(|&vds| vds < (1.0 - OUTPUT_WINDOW) * vdd).min(end.checked_sub(3)?);
     let line = Line::fit((start..end).map(|i| (curve.x[i], curve.y[i], 1.0)))?;
     let covered = curve.x[start] >= 0.5 * vdd && curve.x[end - 1] >= 0.9 * vdd;
     covered.then(|| {
+        sketch.draw(curve, |pen| {
+            let ends = [0.0, curve.x[end - 1]].map(|vds| [vds, line.at(vds)]);
+            pen.mark(Plane::Output, "window of gd", Shape::Span([curve.x[start], ends[1][0]]));
+            pen.mark(Plane::Output, "slope gd", Shape::Fit(ends.to_vec()));
+        });
         line.slope_estimate(line.residual_variance().max(curve.screening.variance_at(line.mean_y)))
     })
 }
@@ -269,11 +290,12 @@ fn body_factor<'a>(
     curves: impl Iterator<Item = &'a Curve<'a>> + Clone,
     current: f64,
     found: &mut Figures,
+    sketch: &mut Sketch,
 ) -> Option<Estimate> {
     const MOST_BIASES: usize = 32;
     let usable = curves
         .filter(|curve| curve.screening.is_sound() && curve.bias.vbs < 0.5 * SURFACE_POTENTIAL);
-    usable.clone().nth(1)?;
+    let second = usable.clone().nth(1)?;
     let (mut points, mut count, mut variance) = ([(0.0, 0.0, 1.0); MOST_BIASES], 0, 0.0);
     for curve in usable.take(MOST_BIASES) {
         if let Some(vt) = found.trusted(constant_current(curve, current)) {
@@ -283,5 +305,12 @@ fn body_factor<'a>(
         }
     }
     let line = Line::fit(points[..count].iter().copied())?;
+    sketch.draw(second, |pen| {
+        let on = |vt: &dyn Fn(f64, f64) -> f64| {
+            points[..count].iter().map(|&(root, found, _)| [root, vt(root, found)]).collect()
+        };
+        pen.mark(Plane::BodyEffect, "constant-current Vt", Shape::Points(on(&|_, vt| vt)));
+        pen.mark(Plane::BodyEffect, "slope γ", Shape::Fit(on(&|root, _| line.at(root))));
+    });
     Some(line.slope_estimate(line.residual_variance().max(variance / count as f64)))
 }

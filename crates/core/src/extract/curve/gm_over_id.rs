@@ -5,6 +5,7 @@ use std::f64::consts::LN_10;
 use super::bounds::bench_error;
 use super::regime::Regime;
 use super::screen::HUMP;
+use super::sketch::{self, Plane, Shape};
 use super::swing::{is_below_thermal, steepest, stray_doubt};
 use super::tangent::BEND_STEP;
 use super::trace::{PEAK_AT_END, Signal, Trace};
@@ -98,6 +99,10 @@ fn find_efficiency(curve: &Curve, work: &mut Workspace) -> Outcome<Efficiency> {
     search.differentiate(stencil, Order::First, [ln_ids, log_variance], 0..end);
     let top = search.surest_peak(0..end);
     std::mem::swap(efficiency, &mut search.derivative);
+    work.sketch.draw(curve, |pen| {
+        let signal = sketch::signal(trace, start, &efficiency[..end], 1.0 / step);
+        pen.mark(Plane::Efficiency, "gm/Id, smoothed", signal);
+    });
     let largest = Estimate::new(efficiency[top.index], search.variance[top.index].sqrt());
 
     let half = falls_through(&efficiency[..end], top.index, 0.5 * largest.value);
@@ -140,9 +145,14 @@ fn find_efficiency(curve: &Curve, work: &mut Workspace) -> Outcome<Efficiency> {
     let [mut plateau, mut largest] = [plateau, best].map(|per_step| per_step.scaled(1.0 / step));
     // Where leakage or the floor has pushed the band up, the swing's method sees further down.
     if deep > ln(2.0 * DEEPEST_SWING) {
-        largest = steepest(curve, trace).map_or(largest, |found| found.value);
+        largest = steepest(curve, trace).map_or(largest, |found| found.value.slope);
         plateau = plateau.widened(0.4 * (largest.value - plateau.value).max(0.0));
     }
+    work.sketch.draw(curve, |pen| {
+        let vgs = trace.ids.x((start + plateau_index) as f64);
+        pen.mark(Plane::Efficiency, "plateau", Shape::Level(plateau.value));
+        pen.point(Plane::LogIds, "where the plateau is read", [vgs, ids[start + plateau_index]]);
+    });
     let at_knee = libm::exp(ln_knee);
     let bench = bench_error(curve, at_knee, 0.5 * plateau.value * at_knee);
     let bench_error = bench.value;
@@ -218,7 +228,15 @@ pub fn by_ratio(
         false => 1.0 / (1.0 + charge),
     };
     let level = plateau.scaled(fraction * trace.ids.step);
-    let position = falls_through(&efficiency[..end], plateau_index, level.value).ok_or(NO_FALL)?;
+    let position = falls_through(&efficiency[..end], plateau_index, level.value);
+    work.sketch.draw(curve, |pen| {
+        let level = fraction * plateau.value;
+        pen.mark(Plane::Efficiency, "level that defines Vt", Shape::Level(level));
+        if let Some(position) = position {
+            pen.point(Plane::Efficiency, "crossing", [trace.ids.x(start as f64 + position), level]);
+        }
+    });
+    let position = position.ok_or(NO_FALL)?;
     let nearest = (position + 0.5) as usize;
     sensitivity.reset(log_variance.len()).add(1.0, stencil, Order::First, nearest);
     let own = trace.error(logarithm(start, log_variance), sensitivity);
@@ -252,6 +270,13 @@ pub fn by_peak(curve: &Curve, work: &mut Workspace, shift: Shift) -> Outcome<Cha
     search.differentiate(stencil, Order::Second, [ln_ids, log_variance], range.clone());
     search.derivative[range.clone()].iter_mut().for_each(|bend| *bend = -*bend);
     let peak = search.peak(range.clone());
+    work.sketch.draw(curve, |pen| {
+        let (fall, scale) = (&search.derivative[range.clone()], trace.ids.step.powi(-2));
+        let fall = sketch::signal(trace, start + range.start, fall, scale);
+        pen.mark(Plane::EfficiencyFall, "−d(gm/Id)/dVgs, smoothed", fall);
+        let top = [trace.ids.x(start as f64 + peak.position), scale * peak.height];
+        pen.point(Plane::EfficiencyFall, "peak, before the correction for Vds", top);
+    });
     if peak.height <= 0.0 {
         return Err(NO_FALL);
     }

@@ -1,13 +1,16 @@
 //! The linear cofactor difference operator: Id − (K·Vgs + b) peaks where gm = K.
 
+use std::ops::Range;
+
 use nalgebra::{Matrix3, Matrix4, Vector3, Vector4};
 
 use super::Workspace;
 use super::degradation::{Degradation, NO_FIT, NO_SINGLE_THETA, NO_STRONG_INVERSION};
 use super::regime::Regime;
 use super::single_theta::single_theta;
+use super::sketch::{self, Pen, Plane, Shape};
 use super::tangent::max_gm;
-use super::trace::{IMPRECISE, is_imprecise};
+use super::trace::{IMPRECISE, Trace, is_imprecise};
 use crate::device::{Curve, Graded, Outcome, Reason};
 use crate::numeric::Estimate;
 use crate::numeric::regression::Line;
@@ -89,7 +92,7 @@ fn choose_window(curve: &Curve, work: &mut Workspace) -> Outcome<Window> {
     // so it gets less benefit of the doubt.
     let (mut tolerated, mut allowance) = (2.0 * SHORTENING_DRIFT, 2.5);
     loop {
-        let window = extract(work, [first, end], origin, curve.bias.vds)?;
+        let window = extract(curve, work, [first, end], origin)?;
         let (intercept, drift) = (window.fit.intercept, window.drift);
         let excess = (intercept.value - rise.intercept.value).abs()
             - LARGEST_DEPARTURE * work.trace.knee_width;
@@ -124,15 +127,18 @@ fn pair_intercept(a: Extremum, b: Extremum) -> f64 {
 }
 
 fn extract(
+    curve: &Curve,
     work: &mut Workspace,
     samples: [usize; 2],
     origin: f64,
-    vds: f64,
 ) -> Result<Window, Reason> {
     let Workspace { trace, sensitivities, scratch: [offsets, reciprocals, _], .. } = work;
     let [first, end] = samples;
     let ids = &trace.ids.values[first..=end];
     let count = ids.len();
+    let vgs = samples.map(|index| trace.ids.x(index as f64));
+    work.sketch.clear();
+    work.sketch.draw(curve, |pen| pen.mark(Plane::Ids, "window", Shape::Span(vgs)));
     // In units of the middle sample's overdrive and current, to keep the equations well scaled.
     let (middle, unit_ids) = (count / 2, ids[count / 2]);
     let unit_steps = (first + middle) as f64 - origin;
@@ -147,11 +153,17 @@ fn extract(
         let part = chord * low_shift..count - (CHORDS - 1 - chord) * high_shift;
         let weights = &mut sensitivity.reset(count).samples_mut()[part.clone()];
         let unit_y = (unit_ids * unit_volts).sqrt();
-        let found =
-            chord_extremum(&offsets[part.clone()], &reciprocals[part], unit_y / unit_ids, weights);
+        let found = chord_extremum(
+            &offsets[part.clone()],
+            &reciprocals[part.clone()],
+            unit_y / unit_ids,
+            weights,
+        );
         let Extremum { vgs, ids, y } = found.ok_or(NO_FIT)?;
         let vgs = trace.ids.x((first + middle) as f64) + vgs * unit_volts;
         *extremum = Extremum { vgs, ids: ids * unit_ids, y: y * unit_y };
+        let under_chord = first + part.start..first + part.end;
+        work.sketch.draw(curve, |pen| draw_chord(pen, trace, under_chord, *extremum));
     }
     let (mut by_noise, mut covariance) = (Matrix4::zeros(), Matrix4::zeros());
     for row in 0..CHORDS {
@@ -176,7 +188,8 @@ fn extract(
     // Only noise enters the errors that choose the window, so that seeing a range step moves no result.
     let noise_error = error_of(factors(-1.0, line.mean_y / line.slope)) / line.slope;
     let points = extrema.iter().map(|at| (at.vgs, at.ids, 1.0));
-    let fit = Degradation::from_line(&line, variance, points, vds)?;
+    let fit = Degradation::from_line(&line, variance, points, curve.bias.vds)?;
+    work.sketch.draw(curve, |pen| fit.draw(pen, vgs[1], curve.bias.vds));
 
     let (mut lowest, mut highest) = (f64::INFINITY, f64::NEG_INFINITY);
     for (index, &a) in extrema.iter().enumerate() {
@@ -196,7 +209,6 @@ fn extract(
         pair_intercept(c, d) - pair_intercept(a, b),
         error_of(Vector4::new(-on_a, -on_b, on_c, on_d)),
     );
-    let vgs = samples.map(|index| trace.ids.x(index as f64));
     Ok(Window {
         fit,
         spread: highest - lowest,
@@ -207,6 +219,22 @@ fn extract(
         noise_error,
         further_error: 0.0,
     })
+}
+
+/// A chord, and the measured current's difference from it. Its slope is K = (Id/Y)².
+fn draw_chord(pen: &mut Pen, trace: &Trace, samples: Range<usize>, extremum: Extremum) {
+    let (ids, slope) = (&trace.ids.values[samples.clone()], (extremum.ids / extremum.y).powi(2));
+    let ends = [samples.start, samples.end - 1].map(|at| trace.ids.x(at as f64));
+    let offset = 0.5 * (ids[0] + ids[ids.len() - 1] - slope * (ends[0] + ends[1]));
+    let chord = |vgs: f64| slope * vgs + offset;
+    let difference = |(at, ids): (usize, &f64)| ids - chord(trace.ids.x(at as f64));
+    let differences: Vec<f64> = samples.clone().zip(ids).map(difference).collect();
+    let differences = sketch::signal(trace, samples.start, &differences, 1.0);
+    pen.mark(Plane::Difference, "for each of four chords", differences);
+    pen.point(Plane::Difference, "extremum", [extremum.vgs, extremum.ids - chord(extremum.vgs)]);
+    pen.point(Plane::Y, "the extrema, as Id/√K", [extremum.vgs, extremum.y]);
+    let chord = ends.map(|vgs| [vgs, chord(vgs)]);
+    pen.mark(Plane::Ids, "chords", Shape::Signal(chord.to_vec()));
 }
 
 /// The extremum for the chord across these samples, given as offsets u and as 1/Id.

@@ -29,7 +29,7 @@ reasons! {
 /// Below this overdrive, in units of φt, the channel's charge is not Cox·V.
 const LEAST_OVERDRIVE: f64 = 6.0;
 /// The fit starts at this fraction of the largest overdrive.
-const FIT_FROM: f64 = 0.35;
+pub const FIT_FROM: f64 = 0.35;
 /// The rms misfit, beyond noise, at which one θ0 no longer describes the mobility.
 const LARGEST_MISFIT: f64 = 0.02;
 

@@ -13,6 +13,7 @@ pub mod pec;
 pub mod regime;
 pub mod screen;
 mod single_theta;
+pub mod sketch;
 pub mod swing;
 pub mod tangent;
 #[cfg(test)]

@@ -3,6 +3,7 @@
 mod agreement;
 mod cliff;
 mod compliance;
+mod dropped;
 mod gate;
 mod health;
 mod hump;
@@ -15,7 +16,9 @@ mod slopes;
 mod spikes;
 
 use self::noise::Roughness;
-use crate::device::{Curve, CurveHead, Device, DeviceKey, Graded, Sweep, reasons, same_bias};
+use crate::device::{
+    Cause, Curve, CurveHead, Device, DeviceKey, Graded, Sweep, reasons, same_bias,
+};
 use crate::numeric::signal::Stencil;
 
 reasons! {
@@ -108,9 +111,17 @@ pub struct Screener {
     limits: Vec<(f64, Option<f64>)>,
     valleys: Vec<hump::Valley>,
     witnesses: agreement::Witnesses,
+    dropped: dropped::Dropped,
 }
 
 impl Screener {
+    /// One that adds the points which it drops to each device's `left_out`.
+    pub fn keeping_left_out() -> Self {
+        let mut screener = Self::default();
+        screener.dropped.is_wanted = true;
+        screener
+    }
+
     /// Drops bad points from each curve, shrinking its range, and fills in its `Screening`.
     pub fn screen(&mut self, device: &mut Device) {
         compliance::flat_levels(device, &mut self.limits);
@@ -124,6 +135,7 @@ impl Screener {
             self.screen_curve(&device.key, head, &mut points);
             range.end = range.start + points.len();
         }
+        device.left_out.append(&mut self.dropped.found);
         hump::mark(device, &self.valleys);
         siblings::judge_device(device);
         self.witnesses.cross_check(device);
@@ -132,16 +144,20 @@ impl Screener {
 
     fn screen_curve(&mut self, key: &DeviceKey, head: &mut CurveHead, points: &mut Points) {
         let measured = points.len();
+        self.dropped.begin(points);
         let mut starts_at_zero = points.y.first() == Some(&0.0);
         if points.y.iter().fold(false, |any, &y| any | (y == 0.0)) {
             // An output curve rightly passes through zero.
             let is_origin = |x| head.sweep == Sweep::IdVd && same_bias(x, 0.0);
             head.screening.zeros = points.remove(|_, x, y| y == 0.0 && !is_origin(x));
+            self.dropped.note(Cause::Zero, head, points);
         }
         let stuck = compliance::stuck_run(head, points)
             .map_or(0, |run| points.remove(|index, _, _| run.contains(&index)));
+        self.dropped.note(Cause::Stuck, head, points);
         if let Some(top) = cliff::top(key, head, points) {
             head.screening.zeros += points.remove(|index, _, _| index < top);
+            self.dropped.note(Cause::BelowCliff, head, points);
             starts_at_zero = true;
         }
         let rough = &mut self.roughness;
@@ -155,6 +171,7 @@ impl Screener {
             // A limit is looked for again only after a spike is gone, which bounds this loop.
             if let Some(count) = usable.filter(|_| head.screening.compliance == 0) {
                 head.screening.compliance = points.truncate(count);
+                self.dropped.note(Cause::Compliance, head, points);
                 continue;
             } else if usable.is_some() {
                 rough.measure(head, points);
@@ -162,6 +179,7 @@ impl Screener {
             match self.trials.masked(head, points).or_else(|| spikes::worst(rough, head, points)) {
                 Some(spike) if spikes_allowed > 0 => {
                     head.screening.spikes += points.remove(|index, _, _| index == spike);
+                    self.dropped.note(Cause::Spike, head, points);
                     spikes_allowed -= 1;
                 }
                 _ => break,

@@ -11,6 +11,7 @@ use std::ops::Range;
 
 use super::gm_over_id::{NO_PLATEAU, SLOPE_BELOW_THERMAL};
 use super::screen::{CURVES_DISAGREE, HUMP};
+use super::sketch::{Plane, Shape};
 use super::trace::Trace;
 use super::{Workspace, acm};
 use crate::device::{Curve, Graded, Outcome, Reason};
@@ -40,6 +41,14 @@ const LARGEST_ERROR: f64 = 0.12;
 pub fn swing(curve: &Curve, work: &mut Workspace) -> Outcome<Estimate> {
     work.load(curve)?;
     let found = steepest(curve, &work.trace)?;
+    work.sketch.draw(curve, |pen| {
+        let Steepest { slope, band, ids } = found.value;
+        let (middle, reach) = (0.5 * (band[0] + band[1]), 2.0 * LN_10 / slope.value);
+        let line = [-reach, reach].map(|run| [middle + run, ids * libm::exp(slope.value * run)]);
+        pen.mark(Plane::LogIds, "band that gives the swing", Shape::Span(band));
+        pen.mark(Plane::LogIds, "swing, without any steady current", Shape::Fit(line.to_vec()));
+    });
+    let found = found.map(|found| found.slope);
     Ok(found
         .doubt_if(is_below_thermal(curve, found.value), SLOPE_BELOW_THERMAL)
         .map(|per_volt| per_volt.scaled(LN_10 / (per_volt.value * per_volt.value))))
@@ -58,8 +67,17 @@ pub(super) fn stray_doubt(curve: &Curve, ids: f64) -> Option<Reason> {
         .then_some(stray.reason)
 }
 
-/// The largest gm/Id of the channel, in 1/V.
-pub(super) fn steepest(curve: &Curve, trace: &Trace) -> Outcome<Estimate> {
+#[derive(Clone, Copy)]
+pub(super) struct Steepest {
+    /// In 1/V.
+    pub slope: Estimate,
+    /// The gate voltages between which it was read, and the channel's current half-way.
+    band: [f64; 2],
+    ids: f64,
+}
+
+/// The largest gm/Id of the channel.
+pub(super) fn steepest(curve: &Curve, trace: &Trace) -> Outcome<Steepest> {
     let found = &curve.screening;
     let above = |least: f64| Foot::new(curve, trace, least)?.steepest();
     // What stands clear of a stray current is best; failing that, anything above the floor.
@@ -104,7 +122,7 @@ impl<'a> Foot<'a> {
         self.trace.ids.values[at] - self.rest.value
     }
 
-    fn steepest(&self) -> Option<Graded<Estimate>> {
+    fn steepest(&self) -> Option<Graded<Steepest>> {
         let (trace, Range { start, end }) = (self.trace, self.samples.clone());
         let decades = (ln(self.channel(end - 1)) - ln(self.channel(start))) / LN_10;
         let by_width = BAND_DECADES * LN_10 * trace.knee_width / trace.ids.step;
@@ -146,8 +164,10 @@ impl<'a> Foot<'a> {
         let by_model = unknown_creep(best, knee);
         let slope = slope.widened(unseen.se).widened(by_model).scaled(1.0 / trace.ids.step);
         let is_shallow = best.ids > DOUBTFUL_DEPTH * knee || slope.se > LARGEST_ERROR * slope.value;
+        let ends = [best.start, best.start + steps];
+        let ids = (self.channel(ends[0]) * self.channel(ends[1])).sqrt();
         Some(
-            Graded::ok(slope)
+            Graded::ok(Steepest { slope, band: ends.map(|at| trace.ids.x(at as f64)), ids })
                 .doubted(stray_doubt(self.curve, self.channel(best.start)))
                 .doubt_if(is_shallow, NO_PLATEAU),
         )

@@ -3,6 +3,7 @@
 use super::Workspace;
 use super::bounds::tangent_error;
 use super::regime::{NOT_LINEAR, NOT_SATURATED, Regime};
+use super::sketch::{self, Plane};
 use super::trace::{PEAK_AT_END, Search, Signal, Trace};
 use crate::device::{Curve, Graded, Outcome, Reason, reasons};
 use crate::numeric::Estimate;
@@ -40,6 +41,16 @@ pub struct SteepestRise {
     pub(super) bench: Graded<f64>,
     /// Whether the signal leaves zero along the tangent, with no weak inversion, as a hand model's does.
     corner: bool,
+    /// The filter that found the slope.
+    stencil: &'static Stencil,
+}
+
+impl SteepestRise {
+    /// Where the tangent touches the signal.
+    fn contact(&self, trace: &Trace) -> [f64; 2] {
+        let vgs = trace.ids.x(self.peak.position);
+        [vgs, self.slope.value * (vgs - self.intercept.value)]
+    }
 }
 
 /// The tangent at peak gm. It meets the axis at Vt + Vds/2.
@@ -53,6 +64,13 @@ pub fn max_gm(curve: &Curve, work: &mut Workspace) -> Outcome<SteepestRise> {
                 work;
             let signal = (&trace.ids.values[..], trace.current(0));
             let rise = steepest_rise(curve, trace, signal, search, sensitivity, &mut scratch[0])?;
+            work.sketch.draw(curve, |pen| {
+                let (rise, contact) = (rise.value, rise.value.contact(trace));
+                let gm = sketch::derivative(trace, signal.0, rise.stencil, Order::First);
+                pen.tangent(Plane::Ids, rise.intercept.value, contact);
+                pen.mark(Plane::Gm, "gm, smoothed", gm);
+                pen.point(Plane::Gm, "peak", [contact[0], rise.slope.value]);
+            });
             // The channel is still pinched off where the overdrive is below Vds.
             let headroom = trace.ids.x(rise.value.peak.position) - rise.value.intercept.value;
             Ok(rise.doubt_if(headroom < 0.25 * curve.bias.vds && !rise.value.corner, NOT_LINEAR))
@@ -69,6 +87,10 @@ pub fn sqrt_id(curve: &Curve, work: &mut Workspace) -> Outcome<Estimate> {
     square_roots(trace, curve.screening.noise_floor, roots, variances);
     let signal = Signal { first: 0, variances, by_gain: |ids| 0.5 * ids.max(0.0).sqrt() };
     let rise = steepest_rise(curve, trace, (roots, signal), search, sensitivity, chords)?;
+    work.sketch.draw(curve, |pen| {
+        pen.mark(Plane::RootIds, "√Id", sketch::signal(trace, 0, roots, 1.0));
+        pen.tangent(Plane::RootIds, rise.value.intercept.value, rise.value.contact(trace));
+    });
     let overdrive = trace.ids.x(rise.value.peak.position) - rise.value.intercept.value;
     Ok(rise.map(|rise| rise.intercept).doubt_if(overdrive > 1.5 * curve.bias.vds, NOT_SATURATED))
 }
@@ -141,7 +163,7 @@ fn steepest_rise(
     let by_noise = search.variance[peak.index].sqrt();
     let falls = (corner || !peak.at_end()) && chord_beyond < slope.value - by_noise;
     let slope = slope.scaled(1.0 / step);
-    let rise = SteepestRise { intercept, slope, peak, shoulder, bench, corner };
+    let rise = SteepestRise { intercept, slope, peak, shoulder, bench, corner, stencil };
     let doubt = trace.grade(curve, intercept, SLOPE_STEP).doubt;
     // A square law's root, and a corner with constant mobility, have one slope and so no peak.
     let has_one_slope = straight && (corner || Regime::of(curve) == Regime::Saturated);
@@ -159,6 +181,15 @@ fn bend(curve: &Curve, work: &mut Workspace, reach: f64) -> Outcome<(&'static St
     let stencil = trace.stencil(reach, trace.samples());
     let signal = [&trace.ids.values[..], &trace.variance];
     let peak = search.differentiate(stencil, Order::Second, signal, range.clone()).peak(range);
+    work.sketch.clear();
+    work.sketch.draw(curve, |pen| {
+        let [gm, slope] = [Order::First, Order::Second]
+            .map(|order| sketch::derivative(trace, signal[0], stencil, order));
+        pen.mark(Plane::Gm, "gm, smoothed", gm);
+        pen.mark(Plane::GmSlope, "dgm/dVgs, smoothed", slope);
+        let height = peak.height / (trace.ids.step * trace.ids.step);
+        pen.point(Plane::GmSlope, "peak", [trace.ids.x(peak.position), height]);
+    });
     if peak.height <= 0.0 {
         return Err(NO_RISE);
     }
@@ -199,6 +230,10 @@ pub fn gm_slope(curve: &Curve, work: &mut Workspace) -> Outcome<Estimate> {
     let Graded { value: (stencil, peak), doubt } = bend(curve, work, GM_SLOPE_REACH)?;
     let Workspace { trace, sensitivities: [sensitivity, _, _, _], .. } = work;
     let run = smoothed(stencil, Order::First, &trace.ids.values, peak) / peak.height;
+    work.sketch.draw(curve, |pen| {
+        let contact = [trace.ids.x(peak.position), run * peak.height / trace.ids.step];
+        pen.tangent(Plane::Gm, trace.ids.x(peak.position - run), contact);
+    });
     if run.abs() > trace.samples() as f64 {
         return Err(NO_RISE);
     }

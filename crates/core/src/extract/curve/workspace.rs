@@ -2,6 +2,7 @@
 
 use super::gm_over_id::Efficiency;
 use super::lcdo::Window;
+use super::sketch::Sketch;
 use super::tangent::SteepestRise;
 use super::trace::{Search, Trace};
 use super::{acm, screen};
@@ -21,6 +22,7 @@ pub struct Workspace {
     pub(super) log_variance: Vec<f64>,
     pub(super) peak_shift: acm::PeakShift,
     pub(super) known: Known,
+    pub sketch: Sketch,
     spare: Option<Box<Workspace>>,
 }
 
@@ -42,7 +44,15 @@ impl Workspace {
     pub(super) fn spare(&mut self) -> &mut Self {
         let spare = self.spare.get_or_insert_default();
         spare.begin();
+        spare.sketch = self.sketch.blank();
         spare
+    }
+
+    /// Takes the spare's marks in place of its own of the same names, when the spare's result is used.
+    pub(super) fn adopt_spare_sketch(&mut self) {
+        if let Some(spare) = &mut self.spare {
+            self.sketch.overwrite(std::mem::take(&mut spare.sketch));
+        }
     }
 
     /// Fills `trace`, unless that is done.

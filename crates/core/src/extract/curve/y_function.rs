@@ -3,6 +3,7 @@
 use super::Workspace;
 use super::degradation::{Degradation, NO_FIT};
 use super::lcdo::{Window, finished, window};
+use super::sketch::{Plane, Shape};
 use crate::device::{Curve, Outcome};
 use crate::numeric::regression::Line;
 
@@ -54,6 +55,13 @@ pub fn y_function(curve: &Curve, work: &mut Workspace) -> Outcome<Window> {
         weights.push(weight);
     }
     let points = (1..count - 1).zip(ys.iter().zip(&*weights));
+    work.sketch.clear();
+    work.sketch.draw(curve, |pen| {
+        let used = points.clone().filter(|(_, (_, weight))| **weight > 0.0);
+        let used = used.map(|(index, (&y, _))| [x(index), y]).collect();
+        pen.mark(Plane::Y, "Id/√gm in the window", Shape::Signal(used));
+        pen.mark(Plane::Ids, "window", Shape::Span(vgs));
+    });
     let line = Line::fit(points.clone().map(|(index, (&y, &w))| (x(index), y, w))).ok_or(NO_FIT)?;
     let [levels, mixed, moments] = [[&*level, level], [level, slope], [slope, slope]]
         .map(|pair| trace.covariance(trace.current(first), pair));
@@ -64,5 +72,6 @@ pub fn y_function(curve: &Curve, work: &mut Workspace) -> Outcome<Window> {
     };
     let currents = points.map(|(index, (_, &w))| (x(index), ids[index], w));
     let fit = Degradation::from_line(&line, variance, currents, curve.bias.vds)?;
+    work.sketch.draw(curve, |pen| fit.draw(pen, vgs[1], curve.bias.vds));
     Ok(finished(chosen.map(|window| Window { fit, ..window })))
 }

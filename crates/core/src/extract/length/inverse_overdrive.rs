@@ -55,12 +55,20 @@ fn across<T>(devices: &[T], point: impl Fn(&T) -> (f64, f64, f64)) -> Option<Lin
 /// Gives `[ΔL in µm, Rsd in Ω, μ0·Cox·W in A·µm/V², θ0 in 1/V]`.
 pub struct InverseOverdrive;
 
-impl Method<4> for InverseOverdrive {
-    fn solve(table: &Resistances, part: &Part) -> Option<[f64; 4]> {
+impl InverseOverdrive {
+    /// The devices' slopes against L, and their intercepts against their slopes.
+    pub fn fit(table: &Resistances, part: &Part) -> Option<[Line; 2]> {
         let fit = |&at: &usize| Some((table.sizes_um[at], line(table, at, part.lines.clone())?));
         let devices: Vec<(f64, Line)> = part.devices.iter().map(fit).collect::<Option<_>>()?;
         let slopes = across(&devices, |(l_um, line)| (*l_um, line.slope, line.mean_y))?;
         let intercepts = across(&devices, |(_, line)| (line.slope, line.at(0.0), line.mean_y))?;
+        Some([slopes, intercepts])
+    }
+}
+
+impl Method<4> for InverseOverdrive {
+    fn solve(table: &Resistances, part: &Part) -> Option<[f64; 4]> {
+        let [slopes, intercepts] = Self::fit(table, part)?;
         let delta_l_um = slopes.root(0.0).value;
         (slopes.slope > 0.0)
             .then(|| [delta_l_um, intercepts.at(0.0), 1.0 / slopes.slope, intercepts.slope])
@@ -104,7 +112,8 @@ pub fn beta(table: &Resistances, device: usize) -> Estimate {
 pub struct WidthOffset;
 
 impl WidthOffset {
-    fn fit(table: &Resistances, part: &Part) -> Option<(Vec<(f64, Estimate)>, Line)> {
+    /// Each device's width and β, and the line through them.
+    pub fn fit(table: &Resistances, part: &Part) -> Option<(Vec<(f64, Estimate)>, Line)> {
         let point = |&at: &usize| (table.sizes_um[at], gain_factor(table, at, part.lines.clone()));
         let points: Vec<(f64, Estimate)> = part.devices.iter().map(point).collect();
         let line = across(&points, |(w_um, beta)| (*w_um, beta.value, beta.value))?;

@@ -10,6 +10,7 @@ use crate::device::{Curve, Outcome};
 use crate::extract::curve::acm;
 use crate::extract::curve::constant_current::crossing;
 use crate::extract::curve::gm_over_id::SLOPE_BELOW_THERMAL;
+use crate::extract::curve::sketch::{Plane, Sketch};
 use crate::numeric::Estimate;
 
 /// Foundries measure DIBL from 50 mV or more, shift included, and write their limits for that figure.
@@ -26,9 +27,14 @@ pub fn is_customary(curve: &Curve) -> bool {
 }
 
 /// How far the threshold at `current` per square falls from one curve to the other.
-pub fn customary(low: &Curve, high: &Curve, current: f64) -> Outcome<Estimate> {
+pub fn customary(
+    low: &Curve,
+    high: &Curve,
+    current: f64,
+    sketch: &mut Sketch,
+) -> Outcome<Estimate> {
     let target = current * low.key.squares();
-    lowering([(low, target), (high, target)])
+    lowering([(low, target), (high, target)], "DIBL at the threshold current", sketch)
 }
 
 /// The same in weak inversion, and between currents that mean the same charge at the source. It
@@ -39,6 +45,7 @@ pub fn intrinsic<'a>(
     high: &Curve,
     current: f64,
     swing: Outcome<Estimate>,
+    sketch: &mut Sketch,
 ) -> Outcome<Estimate> {
     let (swing, phi_t) = (swing?, low.key.thermal_voltage());
     let linear =
@@ -58,7 +65,7 @@ pub fn intrinsic<'a>(
     let (fraction, drain) = (efficiency * swing.value.value / LN_10, low.bias.vds / phi_t);
     let [gain, weak_gain] = [fraction, 1.0].map(|fraction| acm::saturation_gain(fraction, drain));
     let by_model = MODEL_ERROR * libm::log(gain / weak_gain) / efficiency;
-    let found = lowering([(low, target), (high, gain * target)])?;
+    let found = lowering([(low, target), (high, gain * target)], "DIBL in weak inversion", sketch)?;
     // A swing below kT/q may mean a wrong temperature, and the correction rests on that.
     Ok(found
         .map(|dibl| dibl.widened(by_model / (high.bias.vds - low.bias.vds)))
@@ -66,8 +73,15 @@ pub fn intrinsic<'a>(
 }
 
 /// From the gate voltage at which each of two curves carries its current.
-fn lowering([(low, at_low), (high, at_high)]: [(&Curve, f64); 2]) -> Outcome<Estimate> {
+fn lowering(
+    [(low, at_low), (high, at_high)]: [(&Curve, f64); 2],
+    name: &'static str,
+    sketch: &mut Sketch,
+) -> Outcome<Estimate> {
     let (linear, saturated) = (crossing(low, at_low)?, crossing(high, at_high)?);
+    for (curve, found, ids) in [(low, linear, at_low), (high, saturated, at_high)] {
+        sketch.draw(curve, |pen| pen.point(Plane::LogIds, name, [found.value.vgs.value, ids]));
+    }
     let to = saturated.value.vgs;
     let fall = linear.map(|from| from.vgs.shifted(-to.value).widened(to.se));
     Ok(fall.map(|fall| fall.scaled(1.0 / (high.bias.vds - low.bias.vds))).doubted(saturated.doubt))
