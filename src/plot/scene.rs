@@ -11,6 +11,7 @@ use crate::device::{
     Curve, Device, DeviceKey, Subject, Sweep, Wafer, same_bias, same_size, same_temperature,
 };
 use crate::pipeline::{Pipeline, PlannedStep};
+use crate::stats::die_rows;
 use crate::steps::{Context, Needed};
 use crate::tables::{Cell, Manifest, Scope, WaferTable};
 
@@ -31,7 +32,7 @@ fn tables_for(pipeline: &Pipeline, step: &PlannedStep) -> Vec<String> {
         "length_agreement" => vec![own("methods")],
         "locus" => [needed("vt"), vec![own("points"), own("curve")]].concat(),
         "vt_model" => vec![own("residuals")],
-        "ids_model" => needed("vt_model"),
+        "ids_model" => [needed("vt_model"), vec![own("residuals")]].concat(),
         _ => needed("vt"),
     }
 }
@@ -52,7 +53,9 @@ pub fn read_beside(
     let read = |(name, dies): (&String, &BTreeSet<DieKey>)| {
         let mut found = Vec::new();
         tables.each_batch(manifest, name, |batch| {
-            let runs = DieKey::runs(batch).into_iter().filter(|(die, _)| dies.contains(die));
+            let runs =
+                die_rows(batch).into_iter().map(|rows| (DieKey::at(batch, rows.start), rows));
+            let runs = runs.filter(|(die, _)| dies.contains(die));
             found.extend(runs.map(|(die, rows)| (die, (name.clone(), copied(batch, rows)))));
             Ok(())
         })?;

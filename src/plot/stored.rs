@@ -51,31 +51,14 @@ pub struct DieKey {
 }
 
 impl DieKey {
-    pub const COLUMNS: [&str; 4] = ["lot", "wafer", "die_x", "die_y"];
-
     pub fn at(batch: &RecordBatch, row: usize) -> Self {
-        let [lot, wafer, x, y] = Self::COLUMNS.map(|name| Cell::named(batch, name, row));
+        let [lot, wafer, x, y] =
+            ["lot", "wafer", "die_x", "die_y"].map(|name| Cell::named(batch, name, row));
         let [lot, wafer] = [lot, wafer].map(|name| name.text().map(Arc::from));
         Self {
             wafer: WaferKey { lot, wafer },
             position: [x, y].map(|at| Some(at.number()? as i32)),
         }
-    }
-
-    /// Each die of a batch, with its rows.
-    pub fn runs(batch: &RecordBatch) -> Vec<(Self, std::ops::Range<usize>)> {
-        let columns = Self::COLUMNS.map(|name| batch.column_by_name(name));
-        let mut runs: Vec<(Self, std::ops::Range<usize>)> = Vec::new();
-        let mut last = None;
-        for row in 0..batch.num_rows() {
-            let cells = Some(columns.map(|column| column.map(|column| Cell::at(column, row))));
-            match runs.last_mut().filter(|_| cells == last) {
-                Some((_, rows)) => rows.end += 1,
-                None => runs.push((Self::at(batch, row), row..row + 1)),
-            }
-            last = cells;
-        }
-        runs
     }
 }
 

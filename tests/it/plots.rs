@@ -245,6 +245,9 @@ fn every_step_of_the_first_release_s_results_is_drawn_with_its_construction() {
         scratch.waferfit(&call).with_status(0).saying(&["has moved"]);
         let svg = fs::read_to_string(scratch.path(format!("{step}.svg"))).unwrap();
         assert!(svg.contains(construction) && !svg.contains("NaN"), "{step}");
+        if step.ends_with("_model") {
+            assert!(!svg.contains("not what is stored"), "{step}");
+        }
     }
     scratch.waferfit(&["plot", &stored, "statistics"]).with_status(2).saying(&["whole lot"]);
 }

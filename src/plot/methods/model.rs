@@ -3,7 +3,7 @@
 use super::{Case, Drawing};
 use crate::device::{Curve, Member, Sweep, same_bias};
 use crate::extract::curve::regime::vbs_nearest_zero;
-use crate::extract::model::current::{Region, Trace};
+use crate::extract::model::current::{Channel, Region, Trace};
 use crate::plot::draw::{Axis, Form, INK, Marker, Panel, Reach, Stroke, nth_colour, short};
 use crate::plot::measured::{Measured, bias_name, by_bias, is_p, volts};
 use crate::steps::{stored_current_model, stored_model};
@@ -11,13 +11,27 @@ use crate::tables::RowView;
 
 const MODEL_POINTS: i32 = 60;
 
+/// Warns unless the model as drawn gives each value that the run stored of it. `pairs` are the two.
+fn compare(mut pairs: impl Iterator<Item = (f64, f64)>, drawing: &mut Drawing) {
+    if pairs.any(|(drawn, stored)| (drawn - stored).abs() > 1e-4 * stored.abs()) {
+        drawing.warn("The lines are this version's model with the stored parameters, which is not what is stored in its residuals. Run the pipeline again.");
+    }
+}
+
 pub fn thresholds(case: &Case) -> Drawing {
     let group = case.group(|curve| curve.sweep == Sweep::IdVg);
-    let mut panels = case.group_curves(&case.one_of_each(group.as_ref(), None)).panels();
+    let panels = case.group_curves(&case.one_of_each(group.as_ref(), None)).panels();
     let (residuals, model) = (case.of_group("residuals"), stored_model(&case.row));
     if residuals.is_empty() {
         return panels.into();
     }
+    let mut drawing = Drawing::from(panels);
+    let modelled = |row: &RowView| {
+        let Curve { key, head, .. } = row.curve();
+        let stored = row.float("vt_model")?;
+        Some((model?.at(key.l_um, head.bias.vds, head.bias.vbs).vt, stored))
+    };
+    compare(residuals.iter().filter_map(modelled), &mut drawing);
     let mut by_bias: Vec<Vec<RowView>> = Vec::new();
     for row in residuals {
         let is_alike = |other: &RowView| {
@@ -64,8 +78,8 @@ pub fn thresholds(case: &Case) -> Drawing {
             );
         }
     }
-    panels.extend([values, errors]);
-    panels.into()
+    drawing.panels.extend([values, errors]);
+    drawing
 }
 
 pub fn currents(case: &Case) -> Drawing {
@@ -94,6 +108,16 @@ pub fn currents(case: &Case) -> Drawing {
     shown.dedup_by_key(|member| member.subject.device);
 
     let mut drawing = Drawing::default();
+    let modelled = |row: &RowView| {
+        let (Curve { key, head, .. }, swept) = (row.curve(), row.float("swept")?);
+        let (threshold, model) =
+            model.as_ref().filter(|_| has_subthreshold || row.text("region") == Some("strong"))?;
+        let (vgs, vds) =
+            if head.sweep == Sweep::IdVg { (swept, head.bias.vds) } else { (head.bias.vgs, swept) };
+        let channel = Channel::along_vds(threshold, key.w_um, key.l_um, head.bias.vbs)(vds);
+        Some((model.ids(&channel, vgs), row.float("ids_model")?))
+    };
+    compare(case.of_group("residuals").iter().filter_map(modelled), &mut drawing);
     for member in shown {
         let vbs = vbs_nearest_zero(&member.curves).unwrap_or(0.0);
         let [transfer, output] = [Sweep::IdVg, Sweep::IdVd].map(|sweep| {

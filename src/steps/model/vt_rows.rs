@@ -169,9 +169,11 @@ impl VtModelRow {
 /// The model in a row of the main table, unless it failed.
 pub fn stored_model(row: &RowView) -> Option<ThresholdModel> {
     let three = |[a, b, c]: [&str; 3]| Some([row.float(a)?, row.float(b)?, row.float(c)?]);
+    // The first release had no such terms.
+    let term = |name| row.float(name).unwrap_or(0.0);
     let stack = Stack::new(row.float("tox_nm")?, row.float("xj_nm")?, row.curve().key.kelvin());
     Some(ThresholdModel {
-        stack: Stack { delta_cd_nm: row.float("delta_cd_nm")?, ..stack },
+        stack: Stack { delta_cd_nm: term("delta_cd_nm"), ..stack },
         sigma: row.float("sigma")?,
         l_mu_nm: row.float("l_mu_nm")?,
         parameters: Parameters {
@@ -184,7 +186,7 @@ pub fn stored_model(row: &RowView) -> Option<ThresholdModel> {
             beta_um: three(["beta0_um", "beta1_um", "beta2_um"])?,
             delta: three(["delta0", "delta1", "delta2"])?,
             phi: three(["phi0", "phi1", "phi2"])?,
-            pocket_um: [row.float("pocket_source_um")?, row.float("pocket_drain_um")?],
+            pocket_um: [term("pocket_source_um"), term("pocket_drain_um")],
         },
     })
 }
