@@ -18,5 +18,8 @@ pub use length::prepare;
 pub use model::{stored_current_model, stored_model};
 pub use registry::{Entry, Work, find, registry, schema_of};
 pub use select::Select;
-pub use step::{LotError, LotOutput, LotStep, Need, OptionError, Product, Step, WaferStep};
+pub use step::{
+    AcrossLots, LotError, LotOutput, LotStep, LotSummary, Need, OptionError, Product, Step,
+    WaferStep,
+};
 pub use suggest::suggest;

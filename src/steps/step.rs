@@ -56,6 +56,27 @@ pub trait LotStep: Send + Sync {
 
     /// Hands each batch of each table to `output`, in order. An error ends the run.
     fn run(&self, context: &LotContext, output: &mut dyn LotOutput) -> Result<(), LotError>;
+
+    /// The step's two phases, if it compares lots. `run` is then one after the other.
+    fn across_lots(&self) -> Option<&dyn AcrossLots> {
+        None
+    }
+}
+
+/// What a step keeps of some lots: a few small tables, whose number and schemas are fixed.
+pub type LotSummary = Vec<RecordBatch>;
+
+/// A step that compares lots, in two phases, so that an unchanged lot's rows need not be read again.
+pub trait AcrossLots: Send + Sync {
+    /// Sums up each lot in `context`, from that lot's rows alone. A `select` that matches none is no error.
+    fn summarise(&self, context: &LotContext) -> Result<LotSummary, LotError>;
+
+    /// Writes the step's tables. `summaries` hold each lot once, in the order of the lots' keys.
+    fn combine(
+        &self,
+        summaries: &mut dyn Iterator<Item = Result<LotSummary, String>>,
+        output: &mut dyn LotOutput,
+    ) -> Result<(), LotError>;
 }
 
 #[derive(Debug)]
