@@ -11,10 +11,10 @@ use crate::report::page::{self, DEFAULT_MEGABYTES, DieName, Options};
 pub struct Args {
     /// A result folder.
     dir: PathBuf,
-    /// The page's size in megabytes, beyond which maps and fits are left out.
+    /// The page's size in megabytes, beyond which maps, fits and measured curves are left out.
     #[arg(long, value_name = "MB", default_value_t = DEFAULT_MEGABYTES, value_parser = clap::value_parser!(u16).range(1..=400))]
     max_mb: u16,
-    /// A die whose fits must be on the page, such as 03:-2,5. May be repeated.
+    /// A die whose fits and measured curves must be on the page, such as 03:-2,5. May be repeated.
     #[arg(long, value_name = "[WAFER:]X,Y", allow_hyphen_values = true)]
     die: Vec<DieName>,
 }

@@ -21,7 +21,7 @@ impl Row {
     }
 
     /// What tells it from the structure's other rows, such as `Vds 0.05 V, Vbs 0 V`; perhaps nothing.
-    pub fn setting(&self, keys: &[String]) -> String {
+    fn setting(&self, keys: &[String]) -> String {
         let is_key = |name: &str| keys.iter().any(|key| key == name);
         let mut biases = vec![("vgs", "Vgs ", "V"), ("vds", "Vds ", "V"), ("vbs", "Vbs ", "V")];
         biases.retain(|(name, ..)| is_key(name));

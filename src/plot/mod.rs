@@ -24,7 +24,7 @@ pub use stored::{DieKey, Row, Tables};
 
 use crate::pipeline::{self, Pipeline};
 use crate::steps::suggest;
-use crate::tables::{MANIFEST_FILE, Manifest, Scope, TableError};
+use crate::tables::{MANIFEST_FILE, Manifest, TableError};
 use data::Data;
 use scene::Scene;
 
@@ -88,9 +88,8 @@ impl<'a> Plotter<'a> {
     }
 
     /// The ids of the steps whose rows can be drawn.
-    pub fn steps(&self) -> impl Iterator<Item = &'a str> {
-        let ids = self.manifest.steps.iter().map(|step| step.id.as_str());
-        ids.filter(|id| has_curves(self.manifest, id))
+    fn steps(&self) -> impl Iterator<Item = &'a str> {
+        self.manifest.steps.iter().filter(|step| step.has_curves()).map(|step| step.id.as_str())
     }
 
     pub fn plot(&self, request: &Request) -> Result<Plot, PlotError> {
@@ -112,13 +111,10 @@ impl<'a> Plotter<'a> {
             .steps
             .iter()
             .find(|step| step.tables.iter().any(|table| table.name == name));
-        let by_method = self
-            .manifest
-            .steps
-            .iter()
-            .find(|step| step.uses == name && has_curves(self.manifest, &step.id));
+        let by_method =
+            self.manifest.steps.iter().find(|step| step.uses == name && step.has_curves());
         Err(PlotError::Usage(match (of_table, by_method) {
-            (Some(step), _) if has_curves(self.manifest, &step.id) => {
+            (Some(step), _) if step.has_curves() => {
                 format!("`{name}` is a further table; plot its step, `{}`", step.id)
             }
             (Some(_), _) => format!(
@@ -180,5 +176,5 @@ impl<'a> Plotter<'a> {
 }
 
 fn has_curves(manifest: &Manifest, step: &str) -> bool {
-    manifest.tables().any(|table| table.name == step && table.scope != Scope::Lot)
+    manifest.steps.iter().any(|record| record.id == step && record.has_curves())
 }

@@ -66,12 +66,16 @@ impl DieKey {
 #[derive(Clone)]
 pub struct Row {
     pub step: Arc<str>,
-    pub(super) batch: RecordBatch,
+    batch: RecordBatch,
 }
 
 impl Row {
     pub fn new(step: &Arc<str>, batch: &RecordBatch, row: usize) -> Self {
         Self { step: step.clone(), batch: copied(batch, [row]) }
+    }
+
+    pub fn batch(&self) -> &RecordBatch {
+        &self.batch
     }
 
     pub fn cell(&self, name: &str) -> Cell<'_> {

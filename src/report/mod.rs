@@ -1,4 +1,4 @@
-//! What is made from result tables alone: the HTML page, the SPICE export and the comparison of two runs.
+//! What is made from a result folder: the HTML page, the SPICE export and the comparison of two runs.
 
 pub mod compare;
 pub mod page;

@@ -121,6 +121,13 @@ impl StatusCounts {
     }
 }
 
+impl StepRecord {
+    /// Whether its rows are about curves, devices or groups, and not about the whole lot.
+    pub fn has_curves(&self) -> bool {
+        self.tables.first().is_some_and(|main| main.scope != Scope::Lot)
+    }
+}
+
 impl Manifest {
     pub fn tables(&self) -> impl Iterator<Item = &TableRecord> {
         self.steps.iter().flat_map(|step| &step.tables)

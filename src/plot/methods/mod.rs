@@ -72,7 +72,7 @@ pub fn picture(scene: &Scene, stored: &Row) -> Result<Picture, String> {
     let step = scene.pipeline.steps.iter().find(|step| *step.id == *stored.step);
     let step = step.ok_or_else(|| format!("the run's pipeline has no step `{}`", stored.step))?;
     let (spec, wafer) = (&step.entry.tables[0], &scene.wafer);
-    let table = scene.joined(&stored.batch, spec.scope);
+    let table = scene.joined(stored.batch(), spec.scope);
     let row = TableView { spec, table: &table, wafer }.rows().next().ok_or_else(|| {
         format!(
             "the data has no such curve as the row's ({}); a file's name, or the way that waferfit reads it, has changed since the run",

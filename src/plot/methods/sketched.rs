@@ -161,7 +161,7 @@ fn add_threshold(case: &Case, panel: &mut Panel) {
 fn compare(case: &Case, rows: Rows, drawing: &mut Drawing) {
     let spec = &case.step.entry.tables[0];
     let Ok(table) = rows.finish(spec, &KeyColumns::new(case.wafer)) else { return };
-    let is_stored = |name: &str| case.stored.batch.column_by_name(name).is_some();
+    let is_stored = |name: &str| case.stored.batch().column_by_name(name).is_some();
     let columns = spec.own.iter().filter(|column| !column.is_error() && is_stored(&column.name));
     let differing = columns.filter_map(|column| {
         let now = (table.batch.num_rows() > 0).then(|| Cell::named(&table.batch, &column.name, 0));

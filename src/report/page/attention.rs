@@ -72,13 +72,19 @@ impl Attention {
         Ok(Self { findings, by_reason, ranked })
     }
 
-    /// Those asked for, then three that need attention for each untroubled one, which are spread over the lot.
-    pub fn order_for_fits(&self, asked: Vec<usize>) -> Vec<usize> {
+    /// The dies with no finding. Any first few are spread over the lot.
+    pub fn untroubled(&self) -> Vec<usize> {
         let mut untroubled: Vec<usize> =
             (0..self.findings.len()).filter(|&die| self.findings[die] == [0; 4]).collect();
         // Multiples of the golden ratio fill an interval evenly, however few are taken.
         untroubled.sort_by_key(|&die| (die as u32 + 1).wrapping_mul(0x9E37_79B9));
-        let (mut ranked, mut untroubled) = (self.ranked.iter().copied(), untroubled.into_iter());
+        untroubled
+    }
+
+    /// Those asked for, then three that need attention for each untroubled one.
+    pub fn order_for_fits(&self, asked: Vec<usize>) -> Vec<usize> {
+        let (mut ranked, mut untroubled) =
+            (self.ranked.iter().copied(), self.untroubled().into_iter());
         let mut order = asked;
         while ranked.len() + untroubled.len() > 0 {
             order.extend(ranked.by_ref().take(3).chain(untroubled.next()));

@@ -58,6 +58,10 @@ impl<'a> Dies<'a> {
         self.indices[number as usize]
     }
 
+    pub fn wafer_of(&self, die: usize) -> u32 {
+        self.all[die].wafer
+    }
+
     pub fn of_row(&self, key: &RowKey) -> Option<usize> {
         let wafer = *self.samples.wafers.numbers.get(&key.wafer_key())?;
         let die = Die { wafer, x: key.die.0, y: key.die.1 };

@@ -2,6 +2,8 @@
 
 mod attention;
 mod correlations;
+mod curve_choice;
+mod curves;
 mod dies;
 mod fits;
 mod layers;
@@ -21,6 +23,7 @@ use crate::stats::{Samples, parameter_columns};
 use crate::steps::{Entry, find};
 use crate::tables::{Manifest, Results, Scope, write_atomically};
 use attention::Attention;
+use curve_choice::Interest;
 use dies::Dies;
 
 pub const DEFAULT_MEGABYTES: u16 = 20;
@@ -30,7 +33,7 @@ const STYLE: &str = include_str!("assets/page.css");
 
 pub struct Options {
     pub megabytes: u16,
-    /// Dies whose fits go in before any others.
+    /// Dies whose fits and measured curves go in before any others.
     pub dies: Vec<DieName>,
 }
 
@@ -79,12 +82,19 @@ fn data(results: &Results, options: &Options, budget: usize) -> Result<Value, St
         "correlations": correlations::read(results, budget / 12)?,
     });
 
-    let left = budget.saturating_sub(pack::size(&data));
+    let asked = dies.named(&options.dies)?;
+    let others: Vec<usize> =
+        attention.untroubled().into_iter().chain(attention.ranked.clone()).collect();
+    let interest = Interest { asked: &asked, ranked: &attention.ranked, others: &others };
+    let room = budget.saturating_sub(pack::size(&data));
+    data["curves"] = curves::pack(results, &dies, &interest, options.megabytes, room)?;
+
+    let left = room.saturating_sub(pack::size(&data["curves"]));
     let for_maps = left - fits::estimate(results).min(left / 4);
     steps.retain(|(scope, _)| *scope != Scope::Sweep);
     let parameters: Vec<_> = steps.into_iter().map(|step| step.1).collect();
     data["maps"] = layers::pack(&samples, &dies, &parameters, for_maps)?;
-    let order = attention.order_for_fits(dies.named(&options.dies)?);
+    let order = attention.order_for_fits(asked);
     data["fits"] =
         fits::pack(results, &dies, &order, left.saturating_sub(pack::size(&data["maps"])))?;
     Ok(data)

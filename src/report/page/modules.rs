@@ -16,6 +16,7 @@ const MODULES: &[(&str, &str)] = &sources![
     "attention.js",
     "colours.js",
     "correlation.js",
+    "curves.js",
     "data.js",
     "die.js",
     "distributions.js",

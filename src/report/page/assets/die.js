@@ -1,6 +1,7 @@
 // The view of one die: what was found on it, and its fits.
 
 /** @import { Column, Die, FitRow, Group, Painter, Reading } from "./types.js" */
+import { curveLink, measuredCurves } from "./curves.js";
 import {
   DATA,
   DIES,
@@ -110,7 +111,11 @@ export function troubledRows(die, most) {
         flags,
         [
           ["Worst values", flagText],
-          ["Structure", siteName],
+          [
+            "Structure",
+            (row) =>
+              curveLink(die, { step: row.step, site: row, device: row.device }, siteName(row)),
+          ],
         ],
         3,
       ),
@@ -135,7 +140,7 @@ export function troubledRows(die, most) {
               (alike) =>
                 firstFew(
                   [...groupBy(alike, ({ layer }) => structureName(layer))].map(
-                    ([name, [{ layer }]]) => layerLink(layer, name),
+                    ([name, [{ layer }]]) => curveLink(die, layer, name),
                   ),
                   2,
                 ),
@@ -342,6 +347,7 @@ export function dieView() {
   return [
     controls(dieLists(die), list),
     DIES.length > 2 ? sideBySide(map, troubledRows(die, 5)) : html("h2", {}, die.name),
+    measuredCurves(die),
     DATA.fits.leftOut > 0 && !FITS.has(die.index) && fitsLeftOut(die),
     !hasModel && plainThresholds(die),
     group && fitPlots(group),

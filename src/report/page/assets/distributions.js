@@ -1,7 +1,8 @@
 // The view of one parameter's distribution.
 
-/** @import { KeyEntry, Layer, Pen, Reading, Wafer } from "./types.js" */
 import { AMBER, BLUE, INK, RED } from "./colours.js";
+/** @import { KeyEntry, Layer, Pen, Reading, Wafer } from "./types.js" */
+import { curveId } from "./curves.js";
 import { DIES, lotRows, meaning, siteName, WAFERS } from "./data.js";
 import { choice, controls, notice, remark, section, statusWord, table } from "./dom.js";
 import {
@@ -126,6 +127,7 @@ function waferBox(pen, wafer, at, members) {
     far.map((one) =>
       pen.mark([at, one.value], dot(BLUE, one.status !== "ok"), {
         "data-die": one.die.index,
+        "data-curve": curveId(one.layer),
         tip: `${one.die.name}\n${layerName(one.layer)}\n${readingTip(one)}`,
       }),
     ),

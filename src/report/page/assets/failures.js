@@ -2,6 +2,7 @@
 
 /** @import { KeyEntry, Status, Step } from "./types.js" */
 import { NOT_MEASURED, viridisReversed } from "./colours.js";
+import { typicalExample } from "./curves.js";
 import { DATA, DIES, HAS_MAPS, meaning, RUN } from "./data.js";
 import {
   firstFew,
@@ -152,6 +153,7 @@ export function failuresView() {
     structures && DATA.wafers.length <= 4 ? sharedWidth(2, pageWidth(), 600) : pageWidth();
   return [
     sideBySide(HAS_MAPS && reasonMaps(chosen.step, chosen.code, width), structures),
+    typicalExample(chosen.step, chosen.code),
     section(
       "Rows that are not ok, by reason. Pick a step to see where they are.",
       table(reasons, [

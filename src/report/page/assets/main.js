@@ -3,6 +3,7 @@
 /** @import { Content } from "./types.js" */
 import { attentionView } from "./attention.js";
 import { correlationView } from "./correlation.js";
+import { missingData } from "./curves.js";
 import { DATA, DIES, FITS, HAS_MAPS, LOTS, RUN } from "./data.js";
 import { dieView } from "./die.js";
 import { distributionsView } from "./distributions.js";
@@ -40,6 +41,9 @@ function footnotes() {
         `the maps of ${plural(DATA.maps.leftOut, "parameter")} (counting each size and bias)`,
       DATA.fits.leftOut > 0 &&
         `the fitted curves of all but ${plural(FITS.size, "die")}, chosen mostly from those that need attention`,
+      DATA.curves.leftOut > 0 &&
+        DATA.curves.problems.length === 0 &&
+        `the measured curves of ${plural(DATA.curves.leftOut, "row")}, which \`waferfit plot\` draws`,
       cut.length > 0 && `some rows of ${cut.map((table) => table.name).join(", ")}`,
     ],
     "; ",
@@ -47,6 +51,7 @@ function footnotes() {
   const whyNoMaps =
     DIES.length === 1 && DIES[0].placed ? "is from one die" : "has no die positions";
   return [
+    missingData(),
     leftOut &&
       notice(
         prose(
@@ -124,8 +129,11 @@ document.addEventListener("pointermove", (event) => {
 });
 
 document.addEventListener("click", ({ target }) => {
-  const die = target instanceof Element && target.getAttribute("data-die");
-  if (die) go({ view: "die", die });
+  if (!(target instanceof Element)) return;
+  const die = target.getAttribute("data-die");
+  // On a map of one parameter, a die stands for one of its rows.
+  const curve = target.closest("[data-curve]")?.getAttribute("data-curve") ?? "";
+  if (die) go({ view: "die", die, curve });
 });
 
 // Figures are drawn to the window's width, so they are drawn again once that has settled.

@@ -2,8 +2,9 @@
 
 /** @import { KeyEntry, Look, Reading } from "./types.js" */
 import { NO_VALUE, NOT_MEASURED, shareOf, viridis } from "./colours.js";
+import { curveId } from "./curves.js";
 import { WAFERS } from "./data.js";
-import { choice, controls, link, sideBySide } from "./dom.js";
+import { choice, controls, html, link, sideBySide } from "./dom.js";
 import {
   chooseLayers,
   LAYERS,
@@ -85,6 +86,6 @@ export function mapsView() {
   return [
     controls(lists, WAFERS.length > 1 && waferList, scaleList, fitErrorLinks()),
     about,
-    sideBySide(maps),
+    html("div", { "data-curve": curveId(layer) }, sideBySide(maps)),
   ];
 }

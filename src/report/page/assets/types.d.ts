@@ -13,6 +13,7 @@ export interface Grade {
 /** What makes values from different dies comparable. */
 export interface Site {
   family: string;
+  polarity: string;
   w_um: number | null;
   l_um: number | null;
   temp_k: number | null;
@@ -109,9 +110,12 @@ export interface LotRows {
     Omit<Parameter, "step"> & { step: string | null; spec: string } & Numbers<
       "lsl" | "usl" | "mean" | "yield_pct" | "cpk" | "ppk"
     >;
-  flagged: Parameter & { die: Die; out_of_spec: string | null; suspect: boolean } & Numbers<
-      "value" | "robust_z"
-    >;
+  flagged: Parameter & {
+    die: Die;
+    device: string | null;
+    out_of_spec: string | null;
+    suspect: boolean;
+  } & Numbers<"value" | "robust_z">;
   statistics: LotRow &
     Parameter & { count: number; suspect_counted: boolean } & Numbers<
       | "mean"
@@ -177,6 +181,40 @@ type PackedGroup = [
   tables: Record<string, [names: number, columns: number[]]>,
 ];
 
+/** Pictures of one structure on one die. `svgs` is deflated and in base 64, with a form feed after each. */
+export interface Bundle {
+  die: number;
+  structure: [
+    family: string,
+    polarity: string,
+    w_um: number | null,
+    l_um: number | null,
+    temp_k: number | null,
+    device: string | null,
+  ];
+  rows: [
+    step: string,
+    setting: [vds: number | null, vbs: number | null, detail: string | null],
+    status: Status,
+    reason: string | null,
+    isExample: boolean,
+  ][];
+  svgs: string;
+}
+
+/** A row whose measured curves can be shown, if it has a `picture`, or else be drawn by a command. */
+export interface CurveRow {
+  die: Die;
+  step: string;
+  site: Site;
+  device: string | null;
+  status: Status;
+  reason: string | null;
+  /** Whether it is the typical example of its step and reason. */
+  isExample?: boolean;
+  picture?: { bundle: Bundle; index: number };
+}
+
 export interface PageData {
   run: {
     version: string;
@@ -197,6 +235,7 @@ export interface PageData {
   };
   lotTables: Record<keyof LotRows, LotTable[]>;
   correlations: Correlation[];
+  curves: { bundles: Bundle[]; leftOut: number; problems: string[] };
   maps: { layers: Layer[]; grades: string[]; leftOut: number };
   fits: { dies: [die: number, PackedGroup[]][]; columns: (Cell[] | Packed)[]; leftOut: number };
 }
