@@ -75,10 +75,10 @@ pub struct Drawn<T> {
 impl<'a> Plotter<'a> {
     pub fn new(manifest: &'a Manifest, tables: Tables<'a>) -> Result<Self, PlotError> {
         let mut resolved = manifest.pipeline.clone();
-        if let Some(steps) = resolved.get_mut("steps").and_then(|steps| steps.as_object_mut())
-            && steps.keys().any(|id| id != pipeline::QUALITY && has_curves(manifest, id))
-        {
-            steps.retain(|id, _| has_curves(manifest, id));
+        if let Some(steps) = resolved.get_mut("steps").and_then(|steps| steps.as_object_mut()) {
+            steps.retain(|id, _| {
+                manifest.steps.iter().any(|step| step.id == *id && step.has_curves())
+            });
         }
         let pipeline = pipeline::parse(&format!("{resolved:#}"), Path::new(MANIFEST_FILE))
             .map_err(|error| {
@@ -173,8 +173,4 @@ impl<'a> Plotter<'a> {
             notes: data.notes,
         })
     }
-}
-
-fn has_curves(manifest: &Manifest, step: &str) -> bool {
-    manifest.steps.iter().any(|record| record.id == step && record.has_curves())
 }

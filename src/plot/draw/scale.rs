@@ -4,7 +4,7 @@ use super::number::{prefix, scaled_unit, significant};
 use super::{Axis, Panel, Reach};
 
 const MARGIN: f64 = 0.04;
-/// A logarithmic axis spans no more, so that one denormal reading does not flatten the rest.
+/// A logarithmic axis spans one decade at least and no more than this, so that one denormal reading does not flatten the rest.
 const MOST_DECADES: f64 = 18.0;
 /// How many decades it grows by for an item that is near.
 const LOG_ROOM: f64 = 5.0;
@@ -51,11 +51,12 @@ impl<'a> Scale<'a> {
         };
         let [mut low, mut high] = given.or_else(found).unwrap_or([0.0, 1.0]);
         if axis.is_log {
-            low = low.max(high - MOST_DECADES);
+            let lacking = (1.0 - (high - low)).max(0.0);
+            (low, high) = (low.max(high - MOST_DECADES) - 0.5 * lacking, high + 0.5 * lacking);
         }
         let size = low.abs().max(high.abs());
         if high - low <= 1e-5 * size || high - low < 1e-100 {
-            let half = if axis.is_log || size < 1e-100 { 0.5 } else { 0.1 * size };
+            let half = if size < 1e-100 { 0.5 } else { 0.1 * size };
             (low, high) = (low - half, high + half);
         }
         let margin = MARGIN * (high - low);

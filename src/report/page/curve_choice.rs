@@ -14,7 +14,7 @@ use crate::stats::{floats, texts};
 use crate::tables::{Results, StepRecord};
 
 /// Pictures for each megabyte of the page: of a small run, which keeps them all, and of a larger one.
-/// Each takes a few kilobytes, and about half a millisecond.
+/// Each takes 1 to 5 kB; it is the time to draw them that these bound.
 const ALL_PER_MEGABYTE: usize = 300;
 const SAMPLE_PER_MEGABYTE: usize = 40;
 /// Of a large run. Each wafer is read whole, however few of its rows are drawn.
@@ -79,16 +79,34 @@ impl Best {
     }
 }
 
-/// What tells a die's rows of one step apart, as a flagged value has it too.
-type Identity = (String, String, [Option<u32>; 5]);
+/// What tells a die's rows of one step apart, as a flagged value has it too. Numbers are the bits of an `f32`.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Identity {
+    family_and_device: [String; 2],
+    size_and_temperature: [Option<u32>; 3],
+    vds: Option<u32>,
+    vbs: Option<u32>,
+}
 
 fn identities(batch: &RecordBatch) -> impl Fn(usize) -> Identity {
     let names = ["family", "device"].map(|name| texts(batch, name));
     let numbers = ["w_um", "l_um", "temp_k", "vds", "vbs"].map(|name| floats(batch, name));
     move |row| {
-        let [family, device] =
+        let family_and_device =
             names.each_ref().map(|name| name(row).unwrap_or_default().to_owned());
-        (family, device, numbers.each_ref().map(|number| Some((number(row)? as f32).to_bits())))
+        let [size_and_temperature @ .., vds, vbs] =
+            numbers.each_ref().map(|number| Some((number(row)? as f32).to_bits()));
+        Identity { family_and_device, size_and_temperature, vds, vbs }
+    }
+}
+
+impl Identity {
+    /// A flag gives its site's temperature and biases, which a die's own may miss by their read-back error.
+    fn is_like(&self, other: &Self) -> bool {
+        let numbers = |of: &Self| of.size_and_temperature.into_iter().chain([of.vds, of.vbs]);
+        let mut pairs = numbers(self).zip(numbers(other)).filter_map(|(a, b)| a.zip(b));
+        self.family_and_device == other.family_and_device
+            && pairs.all(|(a, b)| same_bias(f32::from_bits(a).into(), f32::from_bits(b).into()))
     }
 }
 
@@ -112,26 +130,18 @@ fn flagged(
     Ok(found)
 }
 
-/// A flag gives its site's temperature and biases, which a die's own may miss by their read-back error.
-fn is_flagged(flags: &[Identity], (family, device, numbers): &Identity) -> bool {
-    let is_near = |(a, b): (&Option<u32>, &Option<u32>)| {
-        a.zip(*b).is_none_or(|(a, b)| same_bias(f32::from_bits(a).into(), f32::from_bits(b).into()))
-    };
-    flags.iter().any(|flag| {
-        (&flag.0, &flag.1) == (family, device) && flag.2.iter().zip(numbers).all(is_near)
-    })
-}
-
 /// The candidates of each tier, after one pass over the tables.
 struct Candidates {
     asked: Best,
     findings: Best,
     curves: Best,
+    /// One row of each die, so that a click on it shows something.
+    firsts: Best,
     others: Best,
     /// For each step and reason, each structure and bias with how often it has that reason, and its first row.
     by_reason: BTreeMap<(usize, String), BTreeMap<Identity, (usize, Place)>>,
     /// How many findings each die's structures have so far.
-    counts: HashMap<(usize, String, String), usize>,
+    counts: HashMap<(usize, [String; 2]), usize>,
 }
 
 impl Candidates {
@@ -157,12 +167,16 @@ impl Candidates {
                     ranked.get(&die),
                     others.get(&die).copied().unwrap_or(usize::MAX),
                 );
+                let mut has_first = false;
                 for (nth, row) in rows.clone().enumerate() {
                     let place = Place { step, row: passed + nth, die };
                     let has_body_bias =
                         usize::from(vbs(row).is_some_and(|vbs| !same_bias(vbs, 0.0)));
                     self.others.offer([turn, has_body_bias, nth], place);
-                    if record.id == QUALITY {
+                    if step == 0 && has_body_bias == 0 && !std::mem::replace(&mut has_first, true) {
+                        self.firsts.offer([turn, 0, 0], place);
+                    }
+                    if record.uses == QUALITY {
                         self.curves.offer([turn, has_body_bias, nth], place);
                     }
                     if let Some(&turn) = asked {
@@ -172,7 +186,7 @@ impl Candidates {
                         continue;
                     }
                     let identity = identity(row);
-                    let has_flag = flags.is_some_and(|flags| is_flagged(flags, &identity));
+                    let has_flag = flags.into_iter().flatten().any(|flag| flag.is_like(&identity));
                     // As in `attention`, what befalls many rows is no finding about one die.
                     let is_rare = |code| {
                         10 * record.rows.reasons.get(code).unwrap_or(&0)
@@ -184,7 +198,7 @@ impl Candidates {
                         // Each troubled device gets one picture before any gets a second.
                         let count = self
                             .counts
-                            .entry((die, identity.0.clone(), identity.1.clone()))
+                            .entry((die, identity.family_and_device.clone()))
                             .or_default();
                         let is_minor = !has_flag && has_body_bias > 0;
                         self.findings.offer(
@@ -194,12 +208,10 @@ impl Candidates {
                         *count += usize::from(!is_minor);
                     }
                     if let Some(code) = reason(row) {
-                        self.by_reason
-                            .entry((step, code.to_owned()))
-                            .or_default()
-                            .entry(identity)
-                            .or_insert((0, place))
-                            .0 += 1;
+                        let structures = self.by_reason.entry((step, code.to_owned())).or_default();
+                        // The Id-Vd curves of one device have one identity, which would count for too much.
+                        let weight = usize::from(record.uses != QUALITY || identity.vds.is_some());
+                        structures.entry(identity).or_insert((0, place)).0 += weight;
                     }
                 }
                 passed += rows.len();
@@ -211,9 +223,8 @@ impl Candidates {
     /// For each step and reason, a row of the structure that has it most often, and the least biased of several.
     fn examples(&self) -> Vec<Place> {
         let typical = |structures: &BTreeMap<Identity, (usize, Place)>| {
-            let body_bias = |(_, _, numbers): &Identity| {
-                numbers[4].map_or(0, |bits| f32::from_bits(bits).abs().to_bits())
-            };
+            let body_bias =
+                |of: &Identity| of.vbs.map_or(0, |bits| f32::from_bits(bits).abs().to_bits());
             let best = structures.iter().min_by_key(|(identity, (count, _))| {
                 (std::cmp::Reverse(*count), body_bias(identity))
             });
@@ -235,12 +246,13 @@ pub fn choose(
     let [many, sample] =
         [ALL_PER_MEGABYTE, SAMPLE_PER_MEGABYTE].map(|each| each * usize::from(megabytes));
     let rows: usize = steps.iter().map(|step| step.rows.total()).sum();
-    let is_small = steps.iter().all(|step| step.id != QUALITY || step.rows.total() <= many);
+    let is_small = steps.iter().all(|step| step.uses != QUALITY || step.rows.total() <= many);
     let most = if rows <= many { rows } else { sample };
     let mut found = Candidates {
         asked: Best::of(many),
         findings: Best::of(most),
         curves: Best::of(if is_small { many } else { 0 }),
+        firsts: Best::of(most / 8),
         others: Best::of(most),
         by_reason: BTreeMap::new(),
         counts: HashMap::new(),
@@ -259,6 +271,7 @@ pub fn choose(
         (Tier::Example, &examples),
         (Tier::Curve, &found.curves.into_places()),
         (Tier::Finding, if rows <= many { more_findings } else { &[] }),
+        (Tier::Other, &found.firsts.into_places()),
         (Tier::Other, &others[..others.len().min(if rows <= many { rows } else { room })]),
     ];
     let (mut seen, mut wafers) = (HashSet::new(), BTreeSet::new());

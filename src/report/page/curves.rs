@@ -90,7 +90,7 @@ fn packed(results: &Results, bundle: &Bundle) -> Value {
     let (first, _) = bundle[0];
     let structure = ["family", "polarity", "w_um", "l_um", "temp_k", "device"]
         .map(|name| first.row.cell(name).json());
-    let mut deflated = DeflateEncoder::new(Vec::new(), Compression::new(4));
+    let mut deflated = DeflateEncoder::new(Vec::new(), Compression::new(2));
     // Writing to memory cannot fail. No SVG holds a form feed.
     let _ = bundle.iter().try_for_each(|(_, svg)| write!(deflated, "{svg}\u{c}"));
     json!({

@@ -19,7 +19,7 @@
   function inspect() {
     const main = document.querySelector("main");
     expect(!/NaN|undefined|Infinity|\[object/.test(main.innerHTML), "a broken value");
-    expect(!main.querySelector("img, script"), "a name became markup");
+    expect(!main.querySelector("img:not(.curves), script"), "a name became markup");
     expect(
       !/\b1 (dies|wafers|rows|values|pairs|files|steps)\b/.test(main.textContent),
       "a bad plural",
@@ -114,6 +114,18 @@
     );
   }
 
+  /** The title and words of the measured curves that are shown, once they are, or else the command for them. */
+  async function curvesShown() {
+    const image = document.querySelector("img.curves");
+    if (!image) return { command: document.querySelector("pre")?.textContent };
+    if (!image.src) await new Promise((resolve) => image.addEventListener("load", resolve));
+    const text = decodeURIComponent(image.src.slice(image.src.indexOf(",") + 1));
+    const picture = new DOMParser().parseFromString(text, "image/svg+xml");
+    expect(!picture.querySelector("parsererror"), "the picture is no XML");
+    const title = picture.querySelector("[aria-label]").getAttribute("aria-label");
+    return { title, words: picture.documentElement.textContent };
+  }
+
   seen.opensOn = currentView();
   seen.tiles = all("rect[data-die]").map((tile) => ({
     ...place(tile),
@@ -123,6 +135,15 @@
   }));
   seen.pairs = all(".pair").map(hover);
   seen.notch = all(".notch").map(place)[0];
+  seen.curves = { opening: await curvesShown(), byTile: [], byView: {} };
+  const opening = location.hash;
+  for (const at of opening.includes("clickTiles") ? seen.tiles.keys() : []) {
+    await act(() =>
+      all("rect[data-die]")[at].dispatchEvent(new MouseEvent("click", { bubbles: true })),
+    );
+    seen.curves.byTile.push(await curvesShown());
+    await act(() => (location.hash = opening));
+  }
   for (const view of all("nav a").map((tab) => tab.textContent)) {
     await act(() => (location.hash = "start"));
     await act(() =>
@@ -134,6 +155,7 @@
     seen.views.push(view);
     const start = location.hash;
     seen.text[view] = document.querySelector("main").textContent;
+    seen.curves.byView[view] = await curvesShown();
     const rightEdges = all("figure, section").map((box) => box.getBoundingClientRect().right);
     seen.filled[view] = Math.max(...rightEdges) / innerWidth;
     all("figure").forEach(save);

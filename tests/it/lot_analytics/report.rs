@@ -254,8 +254,7 @@ fn a_page_that_would_be_too_large_keeps_the_dies_that_need_attention() {
     scratch.waferfit(&["report", "out", "--max-mb", "1", "--die", "4:-1,2"]).with_status(0);
     let html = page(&scratch);
     assert!((900_000..1_000_000).contains(&html.len()), "{}", html.len());
-    let data: Value =
-        serde_json::from_str(between(&html, "application/json\">", "</script>").unwrap()).unwrap();
+    let data = page_data(&scratch);
     assert!(data["fits"]["leftOut"].as_u64().unwrap() > 0);
     let kept: Vec<_> = data["fits"]["dies"]
         .as_array()
@@ -268,4 +267,89 @@ fn a_page_that_would_be_too_large_keeps_the_dies_that_need_attention() {
     let outlying: Vec<usize> =
         (0..dies.len()).filter(|&die| dies[die].number("outliers") > 0.0).collect();
     assert!(outlying.len() >= 4 && outlying.iter().all(|die| kept.contains(die)));
+}
+
+fn page_data(scratch: &Scratch) -> Value {
+    serde_json::from_str(between(&page(scratch), "application/json\">", "</script>").unwrap())
+        .unwrap()
+}
+
+/// The ramp's 25 dies with these lengths on each. Die 6 has a dead device, and die 7 an outlier.
+fn troubled_wafer(lengths: u8) -> Scratch {
+    let on_die = |(die, transistor): (usize, Transistor)| {
+        (1..=lengths).map(move |l_um| {
+            let vt = match (die, l_um) {
+                (6, 2) => f64::NAN,
+                (7, 2) => 0.7,
+                _ => transistor.vt,
+            };
+            Transistor { vt, ..transistor.clone() }
+                .with(|at| (at.l_um, at.family) = (l_um.into(), "it's <n>".to_owned()))
+        })
+    };
+    let scratch =
+        measured(&ramp("01", 0.4).into_iter().enumerate().flat_map(on_die).collect::<Vec<_>>());
+    scratch.run(&pipeline("limits", ""), "lot.parquet");
+    scratch
+}
+
+#[test]
+fn findings_get_their_curves_first_and_a_small_run_gets_all() {
+    let scratch = troubled_wafer(8);
+    let kept = |megabytes| {
+        scratch.waferfit(&["report", "out", "--max-mb", megabytes]).with_status(0);
+        page_data(&scratch)["curves"].clone()
+    };
+    assert_eq!(kept("2")["leftOut"], 0);
+    let curves = kept("1");
+    assert!(curves["leftOut"].as_u64().unwrap() > 0);
+    let bundles = curves["bundles"].as_array().unwrap();
+    let mut first: Vec<_> = bundles[..2]
+        .iter()
+        .map(|one| (one["die"].to_string(), one["structure"][3].to_string()))
+        .collect();
+    first.sort();
+    assert_eq!(first, [("6".into(), "2.0".into()), ("7".into(), "2.0".into())]);
+    let rows = bundles.iter().flat_map(|bundle| bundle["rows"].as_array().unwrap());
+    assert_eq!(rows.filter(|row| row[0] == "quality").count(), 200);
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn a_clicked_device_shows_its_curves_or_a_command_that_draws_them() {
+    let scratch = troubled_wafer(14);
+    scratch.waferfit(&["report", "out", "--max-mb", "1"]).with_status(0);
+    let seen = drive(&scratch, "view=maps&size=10+%2F+2&clickTiles");
+    let rows = scratch.table("vt");
+    let (shown, rows) = (seen["curves"]["byTile"].as_array().unwrap(), rows.all(&[("l_um", "2")]));
+    assert_eq!((shown.len(), rows.len()), (25, 25));
+    let mut commands = 0;
+    for (shown, row) in shown.iter().zip(rows) {
+        let drawn = shown["command"].as_str().map(|command| {
+            let words = shlex::split(&command.replace(" DIR ", " out ")).unwrap();
+            scratch
+                .waferfit(&words[1..].iter().map(String::as_str).collect::<Vec<_>>())
+                .with_status(0)
+                .saying(&["1 row"]);
+            commands += 1;
+            fs::read_to_string(scratch.path("vt.svg")).unwrap().replace("&lt;n&gt;", "<n>")
+        });
+        let title = drawn.as_deref().or(shown["title"].as_str()).unwrap();
+        let die = format!("die {},{} ", row.number("die_x"), row.number("die_y"));
+        assert!(
+            [&die, "it's <n>", "L 2 µm", row.text("status")]
+                .iter()
+                .all(|part| title.contains(part)),
+            "{title}"
+        );
+    }
+    assert!(commands > 0 && shown[6]["title"].is_string());
+    assert!(shown[7]["words"].as_str().unwrap().contains("vt = 0."));
+    assert!(seen["curves"]["byView"]["Failures"]["title"].as_str().unwrap().ends_with("failed"));
+
+    fs::remove_file(scratch.path("lot.parquet")).unwrap();
+    scratch.waferfit(&["report", "out"]).with_status(0);
+    let seen = drive(&scratch, "view=die");
+    assert!(seen["text"]["Attention"].as_str().unwrap().contains("the data has moved"));
+    assert!(seen["curves"]["opening"]["command"].as_str().unwrap().starts_with("waferfit plot"));
 }
