@@ -19,7 +19,7 @@ reasons! {
     FIXED_OFFSET_INCLUDED = "fixed_offset_included";
     /// The thresholds' standard errors explain over half of the differences' variance.
     NOISE_DOMINATES = "noise_dominates";
-    /// The sizes disagree about A_Vt; see the table `sizes`, and `select` those that follow the law.
+    /// The sizes disagree about Pelgrom's coefficient; see the table `sizes` of a `mismatch` step, and `select` those that follow the law.
     NOT_AREA_SCALED = "not_area_scaled";
 }
 

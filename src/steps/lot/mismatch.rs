@@ -8,16 +8,17 @@ use serde::{Deserialize, Serialize};
 use super::choice::{gather_columns, new_samples, require_match, sorted_inputs};
 use super::output::{ParameterKey, PopulationKey, Writer, failed, graded, table};
 use super::sample::{self, MANY_LEFT_OUT, MOSTLY_LEFT_OUT};
-use crate::device::{Reason, WaferKey, same_size};
+use crate::device::{Outcome, Reason, WaferKey, same_size};
 use crate::numeric::Estimate;
 use crate::stats::pelgrom::{self, Scatter, Threshold};
 use crate::stats::{Level, Parameter, RowKey, Samples, Site, Tally, floats};
 use crate::steps::{LotContext, LotError, LotOutput, LotStep, Need, OptionError, Step};
 use crate::tables::{Scope, StoredTable, TableSpec, row, unit, unitless};
 
-/// Pelgrom's A_Vt, from devices that are repeated within a die.
+/// Pelgrom's A_Vt and A_β, from devices that are repeated within a die.
 ///
-/// Takes the steps under `of` that give `vt` for each curve. A pair's σ(ΔVt) is A_Vt/√(W·L).
+/// Takes the steps under `of` that give `vt` for each curve. A pair's σ(ΔVt) is A_Vt/√(W·L),
+/// and its σ(Δβ/β) is A_β/√(W·L). β is the step's `beta` or `gm_max`.
 #[derive(Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Mismatch {
@@ -39,6 +40,10 @@ row! {
         pairs: usize = unitless(),
         /// Whether doubted thresholds were counted.
         suspect_counted: bool = unitless(),
+        /// A_β, over all sizes. Null unless it can be trusted as far as `a_vt_mv_um`.
+        a_beta_pct_um: Option<Estimate> = unit("%*um"),
+        /// Why `a_beta_pct_um` is null, where the step gives a β. The codes are those of `reason`.
+        a_beta_reason: Option<&'static str> = unitless(),
     }
 }
 
@@ -62,6 +67,10 @@ row! {
         noise_mv: f64 = unit("mV"),
         /// A_Vt from this size alone, with the noise removed.
         a_vt_mv_um: Estimate = unit("mV*um"),
+        /// σ(Δβ/β) of a pair, as measured.
+        sigma_delta_beta_pct: Option<Estimate> = unit("%"),
+        /// A_β from this size alone, with the noise removed.
+        a_beta_pct_um: Option<Estimate> = unit("%*um"),
     }
 }
 
@@ -76,6 +85,9 @@ impl Step for Mismatch {
         vec![table::<MismatchRow>("", "", &[]).graded(), sizes]
     }
 }
+
+/// The columns that are proportional to the current factor β.
+const GAINS: [&str; 2] = ["beta", "gm_max"];
 
 fn has_thresholds(spec: &TableSpec) -> bool {
     spec.scope == Scope::Curve && spec.own.iter().any(|column| column.name == "vt")
@@ -97,12 +109,25 @@ impl LotStep for Mismatch {
         let multipliers = Multipliers::read(&context.quality)?;
         let mut writer = Writer::new(Self::tables(), output);
         for input in sorted_inputs(context).into_iter().filter(|input| has_thresholds(input.spec)) {
-            let columns = ["vt", "vt_se"].map(str::to_owned);
+            let has = |name: &&str| input.spec.own.iter().any(|column| column.name == *name);
+            let names = GAINS.into_iter().find(has).into_iter().chain(["vt"]);
+            let columns: Vec<_> =
+                names.flat_map(|name| [name.into(), format!("{name}_se")]).collect();
             let gathered = gather_columns(&mut samples, input, &columns, &[context.select])?;
-            let (values, errors) = gathered.split_at(gathered.len() / 2);
-            let mut sizes = Vec::new();
-            for (vt, se) in values.iter().zip(errors) {
-                sizes.extend(self.scatters(&samples, vt, se, &multipliers)?);
+            // Each column has every site, and the columns are in the order of their names.
+            let by_column: Vec<_> = gathered.chunk_by(|a, b| a.column == b.column).collect();
+            let mut scatters = by_column.as_chunks::<2>().0.iter().map(|[values, errors]| {
+                let sites = values.iter().zip(*errors);
+                let sizes =
+                    sites.map(|(value, se)| self.scatters(&samples, value, se, &multipliers));
+                sizes.collect::<Result<Vec<_>, _>>().map(|sizes| sizes.into_iter().flatten())
+            });
+            let mut sizes: Vec<Size> =
+                scatters.next_back().transpose()?.into_iter().flatten().collect();
+            for (size, gain) in
+                sizes.iter_mut().zip(scatters.next().transpose()?.into_iter().flatten())
+            {
+                size.gain = Some(Box::new(gain));
             }
             sizes.iter().try_for_each(|size| size.write(&mut writer))?;
             self.write_fits(sizes, &mut writer)?;
@@ -119,6 +144,34 @@ struct Size<'a> {
     scatter: Option<Scatter>,
     placed: bool,
     left_out: Option<Reason>,
+    /// The same for ln β, if the step gives one.
+    gain: Option<Box<Self>>,
+}
+
+/// A pair's σ, and Pelgrom's coefficient from this size alone.
+fn coefficients(scatter: Scatter) -> [Estimate; 2] {
+    let (sigma, a_squared) = ((2.0 * scatter.variance).sqrt(), scatter.a_squared());
+    [
+        Estimate::new(sigma, sigma / (2.0 * scatter.freedom as f64).sqrt()),
+        pelgrom::root(a_squared, scatter.uncertainty(a_squared)),
+    ]
+}
+
+/// Pelgrom's coefficient over these sizes.
+fn fit<'a>(sizes: impl Iterator<Item = &'a Size<'a>> + Clone) -> Outcome<Estimate> {
+    let scatters: Vec<Scatter> = sizes.clone().filter_map(|size| size.scatter).collect();
+    let unplaced = sizes.clone().any(|size| size.scatter.is_some() && !size.placed);
+    let left_out = Reason::all(sizes.map(|size| size.left_out));
+    Ok(pelgrom::fit(&scatters)?.doubt_if(unplaced, pelgrom::NO_DIE_POSITION).doubted(left_out))
+}
+
+/// A_β, or the doubt about it that the row's status, which is A_Vt's, does not show.
+fn unless_worse(gain: Outcome<Estimate>, threshold: Outcome<Estimate>) -> Result<Estimate, Reason> {
+    let (gain, shown) = (gain?, threshold?.doubt);
+    let mut doubts = gain.doubt.into_iter().flat_map(Reason::parts);
+    doubts
+        .find(|&doubt| shown.is_none_or(|shown| !shown.includes(doubt)))
+        .map_or(Ok(gain.value), Err)
 }
 
 impl Size<'_> {
@@ -130,8 +183,8 @@ impl Size<'_> {
 
     fn write(&self, writer: &mut Writer) -> Result<(), String> {
         let Some(scatter) = self.scatter else { return Ok(()) };
-        let sigma_mv = 1e3 * (2.0 * scatter.variance).sqrt();
-        let a_squared = scatter.a_squared();
+        let [sigma, a_vt] = coefficients(scatter);
+        let gain = self.gain.as_ref().and_then(|gain| gain.scatter).map(coefficients);
         let row = SizeRow {
             key: ParameterKey::of(self.parameter),
             population: self.population.clone(),
@@ -139,12 +192,11 @@ impl Size<'_> {
             dies: scatter.dies,
             dies_set_aside: scatter.dies_set_aside,
             pairs: scatter.freedom,
-            sigma_delta_vt_mv: Estimate::new(
-                sigma_mv,
-                sigma_mv / (2.0 * scatter.freedom as f64).sqrt(),
-            ),
+            sigma_delta_vt_mv: sigma.scaled(1e3),
             noise_mv: 1e3 * (2.0 * scatter.noise).sqrt(),
-            a_vt_mv_um: pelgrom::root(a_squared, scatter.uncertainty(a_squared)).scaled(1e3),
+            a_vt_mv_um: a_vt.scaled(1e3),
+            sigma_delta_beta_pct: gain.map(|[sigma, _]| sigma.scaled(1e2)),
+            a_beta_pct_um: gain.map(|[_, a_beta]| a_beta.scaled(1e2)),
         };
         writer.add(1, row)
     }
@@ -171,14 +223,19 @@ impl Mismatch {
             let thresholds = counted.map(|(vt, se)| {
                 let (wafer, name) = (samples.wafers.get(vt.wafer), samples.devices.get(vt.device));
                 let area_um2 = area_um2 * multipliers.of(wafer, name, site);
-                Threshold { die: vt.die, device: vt.device, vt: vt.value, se: se.value, area_um2 }
+                let (value, se) = match GAINS.contains(&parameter.column.as_str()) {
+                    true => (vt.value.abs().ln(), se.value / vt.value.abs()),
+                    false => (vt.value, se.value),
+                };
+                Threshold { die: vt.die, device: vt.device, vt: value, se, area_um2 }
             });
             let scatter = Scatter::of(&thresholds.collect::<Vec<_>>());
             let mut dies = population.members.iter().map(|(vt, _)| samples.dies.get(vt.die));
             let placed = dies.all(|die| die.x.or(die.y).is_some());
             let tally = Tally::of(population.members.iter().map(|(vt, _)| vt));
             let left_out = scatter.and(sample::left_out(tally, self.include_suspect));
-            Size { parameter, population: PopulationKey::of(population), scatter, placed, left_out }
+            let population = PopulationKey::of(population);
+            Size { parameter, population, scatter, placed, left_out, gain: None }
         });
         Ok(sizes.collect())
     }
@@ -190,10 +247,9 @@ impl Mismatch {
         });
         for fitted in sizes.chunk_by(|a, b| a.fit_key() == b.fit_key()) {
             let scatters: Vec<Scatter> = fitted.iter().filter_map(|size| size.scatter).collect();
-            let unplaced = fitted.iter().any(|size| size.scatter.is_some() && !size.placed);
-            let left_out = Reason::all(fitted.iter().map(|size| size.left_out));
-            let outcome = pelgrom::fit(&scatters)
-                .map(|found| found.doubt_if(unplaced, pelgrom::NO_DIE_POSITION).doubted(left_out));
+            let outcome = fit(fitted.iter());
+            let gains = fitted.iter().filter_map(|size| size.gain.as_deref());
+            let a_beta = fitted[0].gain.is_some().then(|| unless_worse(fit(gains), outcome));
             let row = MismatchRow {
                 key: ParameterKey {
                     w_um: None,
@@ -205,6 +261,8 @@ impl Mismatch {
                 sizes: scatters.len(),
                 pairs: scatters.iter().map(|scatter| scatter.freedom).sum(),
                 suspect_counted: self.include_suspect,
+                a_beta_pct_um: a_beta.and_then(Result::ok).map(|found| found.scaled(1e2)),
+                a_beta_reason: a_beta.and_then(Result::err).map(Reason::code),
             };
             let grade = outcome.map_or_else(failed, |found| graded(found.doubt));
             writer.add_graded(0, row, grade)?;
