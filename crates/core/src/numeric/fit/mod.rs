@@ -4,12 +4,14 @@
 //! a time, and [`Problem::minimise`] takes Levenberg–Marquardt steps. Neither allocates, and both
 //! give the same bits on every machine.
 
+mod black_box;
 mod dual;
 mod elementary;
 mod local;
 mod normal;
 mod solver;
 
+pub use black_box::{BlackBox, dot};
 pub use dual::{Dual, Plain};
 pub use local::Local;
 #[cfg(test)]
