@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import shutil
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -10,6 +11,7 @@ import baseline_models
 import baseline_thresholds
 import pyarrow.parquet as pq
 from harness import Bench, files, one_file, points, seconds
+from pyarrow import ipc
 
 ROOT = Path(__file__).resolve().parent.parent
 THRESHOLD_JOB = ROOT / "benches/thresholds.yaml"
@@ -59,6 +61,25 @@ def models(bench: Bench, ihp: Path) -> Iterator[Row]:
         yield what, f"{ratio:.0f}", ">= 200" if "vt_model" in what else ">= 50", detail
 
 
+def spice(bench: Bench, ihp: Path) -> Iterator[Row]:
+    if not ihp.exists() or not shutil.which("ngspice"):
+        yield "spice_model", "skipped", "", f"it needs ngspice, and {ihp} (--ihp)"
+        return
+    pipeline = bench.work / "spice.yaml"
+    low, high = "{tox_nm: 2.65, xj_nm: 40}", "{tox_nm: 7.4, xj_nm: 100}"
+    sizes = [("W = 10, 300 K", ", w_um: 10, temp_k: 300", "< 180 s"), ("all sizes", "", "")]
+    for family, process in [("nmos_lv", low), ("pmos_lv", low), ("nmos_hv", high)]:
+        for name, narrowed, target in sizes:
+            step = f"{{uses: spice_model, select: {{family: {family}{narrowed}}}}}"
+            pipeline.write_text(
+                f"version: 1\nfamilies: {{default: {process}}}\nsteps: {{card: {step}}}\n"
+            )
+            time = bench.run_seconds(pipeline, ihp)
+            row = ipc.open_file(bench.out / "card.arrow").read_all().to_pylist()[0]
+            detail = f"{row['rms_pct']:.1f} %, {row['rms_subthreshold_dec']:.2f} decade"
+            yield f"spice_model, {family}, {name}", f"{time:.0f} s", target, detail
+
+
 def threads(bench: Bench) -> Iterator[Row]:
     for name, pipeline, plan, wafers, dies in [
         ("threshold job, 25 wafers", THRESHOLD_JOB, "thresholds", 25, 173),
@@ -106,7 +127,9 @@ def full(bench: Bench) -> Iterator[Row]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="thresholds, models, threads, memory, full [all]")
+    parser.add_argument(
+        "parts", nargs="*", help="thresholds, models, spice, threads, memory, full [all]"
+    )
     parser.add_argument("--waferfit", type=Path, required=True, help=argparse.SUPPRESS)
     parser.add_argument("--work", type=Path, required=True, help="where the data is kept")
     parser.add_argument("--rounds", type=int, default=5, help="timings behind each median")
@@ -116,6 +139,7 @@ def main() -> None:
     parts: dict[str, Callable[[Bench], Iterator[Row]]] = {
         "thresholds": threshold_job,
         "models": partial(models, ihp=args.ihp),
+        "spice": partial(spice, ihp=args.ihp),
         "threads": threads,
         "memory": memory,
         "full": full,

@@ -43,6 +43,7 @@ mod tables;
 mod wording;
 
 mod input;
+mod spice;
 mod stats;
 mod synth;
 

@@ -20,6 +20,14 @@ pub enum Progress<'a> {
         /// `None` where the input names no wafer.
         wafer: Option<&'a str>,
     },
+    /// A step that works long, such as `spice_model`, has begun another part of its work.
+    #[non_exhaustive]
+    StepWorking {
+        /// Its id in the pipeline.
+        step: &'a str,
+        /// What it is doing, in words.
+        activity: &'a str,
+    },
     /// A step's tables are complete.
     #[non_exhaustive]
     StepDone {
@@ -37,6 +45,7 @@ impl<'a> Progress<'a> {
             Event::WaferDone { key, .. } => {
                 Self::WaferDone { lot: key.lot.as_deref(), wafer: key.wafer.as_deref() }
             }
+            Event::StepWorking { step, activity } => Self::StepWorking { step, activity },
             Event::StepDone { step, rows, .. } => Self::StepDone { step, rows },
         }
     }

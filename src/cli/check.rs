@@ -20,6 +20,7 @@ pub struct Args {
 
 pub fn execute(args: Args) -> Result<Exit, Failure> {
     let pipeline = pipeline::load(&args.pipeline, args.input.as_deref())?;
+    run::check_tools(&pipeline)?;
     answer(&format!(
         "{} is valid. Its steps, in the order run:\n{}",
         args.pipeline.display(),

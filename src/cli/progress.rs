@@ -38,6 +38,7 @@ impl Bar {
                 self.0.inc(1);
                 key.to_string()
             }
+            Event::StepWorking { step, activity } => format!("{step}: {activity}"),
             Event::StepDone { step, .. } => format!("wrote {step}"),
         });
     }
@@ -81,6 +82,7 @@ impl Progress {
                 };
                 format!("[{done}/{}] {key}: {how}", self.wafers.load(Ordering::Relaxed))
             }
+            Event::StepWorking { step, activity } => format!("{step}: {activity}"),
             Event::StepDone { .. } => String::new(),
         }
     }

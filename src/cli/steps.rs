@@ -92,7 +92,8 @@ pub fn sections(entry: &Entry) -> Vec<Section> {
         let list = if need.many { "; takes a list" } else { "" };
         [format!("`{}`", need.name), required.to_owned(), format!("{}{list}", providers(need))]
     });
-    let defaults = (entry.configure)(json!({})).map(|(_, options)| options).unwrap_or_default();
+    let defaults =
+        (entry.configure)(json!({}), "".as_ref()).map(|(_, options)| options).unwrap_or_default();
     let mut sections = vec![
         Section::new("Needs", ["key", "required", "from"], needs),
         options("Options", &entry.schema, &defaults),

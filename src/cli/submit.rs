@@ -40,6 +40,7 @@ pub struct Args {
 
 pub fn execute(args: Args, threads: Option<u16>, launcher: &[OsString]) -> Result<Exit, Failure> {
     let job = args.job.load()?;
+    crate::run::check_tools(&job.pipeline)?;
     let (pipeline, out) = (absolute(&args.job.pipeline), absolute(&job.out));
     let (input, threads) =
         (args.job.input.as_deref().map(absolute), threads.map(|count| count.to_string()));

@@ -19,7 +19,7 @@ pub use resolve::{QUALITY, providers};
 
 use crate::device::Families;
 use crate::input::InputOptions;
-use crate::steps::{Entry, Select, Work, schema_of};
+use crate::steps::{Digest, Entry, Select, Work, schema_of};
 use problem::Problems;
 
 /// The version of the pipeline file's format.
@@ -47,6 +47,15 @@ pub struct PlannedStep {
 impl PlannedStep {
     pub fn runs_on_each_wafer(&self) -> bool {
         !matches!(self.work, Work::Lot(_))
+    }
+
+    pub fn digest(&self) -> Option<&dyn Digest> {
+        if let Work::Lot(step) = &self.work { step.digest() } else { None }
+    }
+
+    /// Whether the store has an entry of it for each wafer.
+    pub fn stores_each_wafer(&self) -> bool {
+        self.runs_on_each_wafer() || self.digest().is_some()
     }
 }
 

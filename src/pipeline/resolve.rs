@@ -46,7 +46,7 @@ pub fn resolve(root: &Node, base: &Path, problems: &mut Problems) -> Option<Pipe
     }
     let families = section(&file, root, "families", problems);
     let wafer_map = section(&file, root, "wafer_map", problems);
-    let steps = plan(root, problems);
+    let steps = plan(root, base, problems);
     Some(Pipeline { input: input?, families: families?, wafer_map: wafer_map?, steps: steps? })
 }
 
@@ -59,7 +59,7 @@ fn section<T: serde::de::DeserializeOwned>(
     typed(fields.get(key).cloned().unwrap_or(json!({})), node.line_of(&[key]), problems)
 }
 
-fn plan(root: &Node, problems: &mut Problems) -> Option<Vec<PlannedStep>> {
+fn plan(root: &Node, base: &Path, problems: &mut Problems) -> Option<Vec<PlannedStep>> {
     let written = root.get("steps").map_or(&[][..], |steps| steps.value.pairs());
     if written.len() > MAX_STEPS {
         problems.add(root.line_of(&["steps"]), format!("more than the limit of {MAX_STEPS} steps"));
@@ -91,7 +91,7 @@ fn plan(root: &Node, problems: &mut Problems) -> Option<Vec<PlannedStep>> {
 
     let position = |draft: usize| order.iter().position(|&index| index == draft).unwrap_or(draft);
     let planned = order.iter().map(|&index| {
-        let mut step = configure(&drafts[index], &needs[index], &drafts, problems)?;
+        let mut step = configure(&drafts[index], &needs[index], &drafts, base, problems)?;
         step.needs = needs[index].iter().map(|&(name, draft)| (name, position(draft))).collect();
         Some(step)
     });
@@ -204,7 +204,7 @@ fn link(draft: &Draft, drafts: &[Draft], problems: &mut Problems) -> Vec<(&'stat
 /// The steps that can meet a need, in words.
 pub fn providers(need: &Need) -> String {
     if need.accepts.contains(&steps::Product::Parameters) {
-        return "any step that runs on each wafer".to_owned();
+        return "any step that runs on each wafer, or `spice_model`".to_owned();
     }
     let fitting = registry().iter().filter(|entry| entry.satisfies(need));
     let names: Vec<String> = fitting.map(|entry| format!("`{}`", entry.name)).collect();
@@ -215,6 +215,7 @@ fn configure(
     draft: &Draft,
     needs: &[(&str, usize)],
     drafts: &[Draft],
+    base: &Path,
     problems: &mut Problems,
 ) -> Option<PlannedStep> {
     let (id, node) = (&draft.written.key, &draft.written.value);
@@ -239,10 +240,10 @@ fn configure(
         }
     };
     let entry = draft.entry?;
-    let (work, options) = (entry.configure)(with?).map_err(&mut report).ok()?;
+    let (work, options) = (entry.configure)(with?, base).map_err(&mut report).ok()?;
     if let Work::Lot(step) = &work {
         let input = |&(_, index): &(&str, usize)| {
-            Some((drafts[index].written.key.as_str(), drafts[index].entry?.tables.first()?))
+            Some((drafts[index].written.key.as_str(), drafts[index].entry?.parameters()?))
         };
         let inputs: Vec<_> = needs.iter().map(input).collect::<Option<_>>()?;
         report(step.check_inputs(&inputs));

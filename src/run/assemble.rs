@@ -10,6 +10,7 @@ use arrow_array::RecordBatch;
 use rayon::prelude::*;
 
 use super::folder::Folder;
+use super::host::Host;
 use super::stage::{Stage, StepFiles};
 use super::store::Store;
 use super::{Computed, Observer, RunError, fingerprint, proceed, publish};
@@ -70,7 +71,7 @@ impl Assembly<'_> {
             self.join_wafers(&computed, &stage, &mut manifest)?;
             manifest.seconds.insert("write".into(), clock.elapsed().as_secs_f64());
             let clock = Instant::now();
-            self.run_lot_steps(&stage, &mut manifest)?;
+            self.run_lot_steps(&computed, &stage, &mut manifest)?;
             manifest.seconds.insert("lot".into(), clock.elapsed().as_secs_f64());
             drop(stage);
             syncing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
@@ -139,14 +140,23 @@ impl Assembly<'_> {
     }
 
     /// One at a time, so that their memory does not add up.
-    fn run_lot_steps(&self, stage: &Stage, manifest: &mut Manifest) -> Result<(), RunError> {
-        for step in &self.pipeline.steps {
+    fn run_lot_steps(
+        &self,
+        computed: &Computed,
+        stage: &Stage,
+        manifest: &mut Manifest,
+    ) -> Result<(), RunError> {
+        let steps = self.pipeline.steps.iter().zip(fingerprint::steps(self.pipeline));
+        for ((step, print), effort) in steps.zip(&computed.effort) {
             let Work::Lot(work) = &step.work else { continue };
             let input = |&(_, index): &(&str, usize)| {
                 let PlannedStep { id, entry, .. } = &self.pipeline.steps[index];
-                let record = manifest.tables().find(|table| table.name == *id)?;
-                let table = StoredTable::new(stage.dir, record);
-                Some(LotInput { id, spec: entry.tables.first()?, table })
+                let spec = entry.parameters()?;
+                let record = manifest.tables().find(|table| table.name == spec.stem(id))?;
+                let mut table = StoredTable::new(stage.dir, record);
+                // Parameters go by their step's id, whichever of its tables holds them.
+                table.record.name.clone_from(id);
+                Some(LotInput { id, spec, table })
             };
             let quality = manifest.tables().find(|table| table.name.eq_ignore_ascii_case(QUALITY));
             let quality =
@@ -155,6 +165,14 @@ impl Assembly<'_> {
                 select: &step.select,
                 inputs: step.needs.iter().filter_map(input).collect(),
                 quality: StoredTable::new(stage.dir, quality),
+                families: &self.pipeline.families,
+                host: &Host {
+                    id: &step.id,
+                    fingerprint: &print,
+                    wafers: &computed.wafers,
+                    store: self.store,
+                    observer: self.observer,
+                },
             };
             let mut output = LotFiles { files: StepFiles::new(step, stage), manifest };
             let clock = Instant::now();
@@ -164,7 +182,8 @@ impl Assembly<'_> {
                 LotError::NoMatch(why) => RunError::Usage(format!("step `{}`: {why}", step.id)),
                 LotError::Failed(why) => RunError::Failed(format!("step `{}`: {why}", step.id)),
             })?;
-            let record = output.files.finish(clock.elapsed().as_secs_f64())?;
+            let mut record = output.files.finish(effort.seconds + clock.elapsed().as_secs_f64())?;
+            (record.wafers_computed, record.wafers_reused) = (effort.computed, effort.reused);
             manifest.steps.push(record);
         }
         Ok(())
@@ -187,6 +206,10 @@ impl LotOutput for LotFiles<'_> {
     fn write(&mut self, table: usize, batch: &RecordBatch) -> Result<(), String> {
         proceed().map_err(|error| error.to_string())?;
         self.files.append(table, batch).map_err(|error| error.to_string())
+    }
+
+    fn attach(&mut self, extension: &str, content: &[u8]) -> Result<(), String> {
+        self.files.attach(extension, content).map_err(|error| error.to_string())
     }
 
     fn fail_gate(&mut self, why: String) {

@@ -298,7 +298,7 @@ impl Worker<'_> {
         let effort =
             self.pipeline.steps.iter().enumerate().map(|(index, step)| match seconds.get(index) {
                 Some(&Some(seconds)) => Effort { seconds, computed: 1, reused: 0 },
-                _ => Effort { reused: step.runs_on_each_wafer().into(), ..Effort::default() },
+                _ => Effort { reused: step.stores_each_wafer().into(), ..Effort::default() },
             });
         Computed {
             wafers: vec![(key.clone(), record.fingerprint.clone())],

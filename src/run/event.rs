@@ -20,6 +20,11 @@ pub enum Event<'a> {
         steps_reused: usize,
         seconds: f64,
     },
+    /// A lot step that works long has begun another part of its work.
+    StepWorking {
+        step: &'a str,
+        activity: &'a str,
+    },
     /// The step's tables are written, but not yet published.
     StepDone {
         step: &'a str,

@@ -95,6 +95,6 @@ pub fn result(wafer: &str, step: &str) -> String {
 
 /// All of one wafer's results, given the fingerprints from [`steps`].
 pub fn results(pipeline: &Pipeline, steps: &[String], wafer: &str) -> impl Iterator<Item = String> {
-    let per_wafer = pipeline.steps.iter().zip(steps).filter(|(step, _)| step.runs_on_each_wafer());
+    let per_wafer = pipeline.steps.iter().zip(steps).filter(|(step, _)| step.stores_each_wafer());
     per_wafer.map(move |(_, step)| result(wafer, step))
 }

@@ -8,6 +8,7 @@ mod compute;
 mod event;
 mod fingerprint;
 mod folder;
+mod host;
 mod inventory;
 mod publish;
 mod shard;
@@ -32,6 +33,7 @@ pub use shard::{MAX_SHARDS, Shard};
 
 use crate::input::{Catalog, InputError};
 use crate::pipeline::Pipeline;
+use crate::steps::Work;
 use crate::tables::{Format, Manifest, TableError};
 use assemble::Assembly;
 use folder::Folder;
@@ -92,7 +94,16 @@ pub struct Job {
     pub use_cache: bool,
 }
 
+/// Fails if a step lacks a program or a file that it needs.
+pub fn check_tools(pipeline: &Pipeline) -> Result<(), RunError> {
+    pipeline.steps.iter().try_for_each(|step| {
+        let Work::Lot(work) = &step.work else { return Ok(()) };
+        work.check_tools().map_err(|why| RunError::Usage(format!("step `{}`: {why}", step.id)))
+    })
+}
+
 pub fn run(job: &Job, observer: Observer) -> Result<Manifest, RunError> {
+    check_tools(&job.pipeline)?;
     let (started, pipeline, format) = (Instant::now(), &job.pipeline, job.outputs.format);
     let catalog = match &job.batches {
         Some(batches) => Catalog::of_batches(&pipeline.input, batches.clone()).map_err(Into::into),
@@ -113,6 +124,7 @@ pub fn run(job: &Job, observer: Observer) -> Result<Manifest, RunError> {
 
 /// Computes one share of the wafers, for [`merge`] to publish.
 pub fn run_shard(job: &Job, shard: Shard, observer: Observer) -> Result<Computed, RunError> {
+    check_tools(&job.pipeline)?;
     let folder = Folder::claim_share(&job.out, shard)?;
     shard::withdraw(&job.out, &[shard.index], shard.of)?;
     let catalog = compute::survey(&job.pipeline, Some(&job.out))?;
@@ -135,6 +147,7 @@ pub fn merge(
     let folder = &Folder::claim(out)?;
     let store = &Store::open(folder, folder::cache_dir(out), true)?;
     let (pipeline, outputs, computed) = shard::gather(out, store)?;
+    check_tools(&pipeline)?;
     let format = format.unwrap_or(outputs.format);
     let assembly = Assembly { pipeline: &pipeline, format, folder, store, started, observer };
     Ok((assembly.publish(computed)?, outputs))

@@ -42,7 +42,7 @@ fn earlier_results(out: &Path, new: &BTreeSet<String>) -> BTreeSet<String> {
         ledger.lines().filter(|name| new.contains(*name)).map(str::to_owned).collect();
     if let Ok(results) = Results::open(out) {
         names.insert(MANIFEST_FILE.to_owned());
-        for (name, &bytes) in results.manifest.tables().flat_map(|table| &table.files) {
+        for (name, &bytes) in results.manifest.files() {
             if new.contains(name)
                 || fs::metadata(out.join(name)).is_ok_and(|file| file.len() == bytes)
             {
@@ -62,6 +62,7 @@ pub fn check_names(
 ) -> Result<BTreeSet<String>, RunError> {
     let mut names = BTreeSet::from([MANIFEST_FILE.to_owned()]);
     for step in &pipeline.steps {
+        names.extend(step.entry.files.iter().map(|extension| format!("{}.{extension}", step.id)));
         for table in &step.entry.tables {
             names.extend(format.files(&table.stem(&step.id)).map(|(_, name)| name));
         }

@@ -50,6 +50,16 @@ impl<'a> StepFiles<'a> {
         self.writers[table].insert(writer).write(batch)
     }
 
+    /// Writes the file `<id>.<extension>`.
+    pub fn attach(&mut self, extension: &str, content: &[u8]) -> Result<(), TableError> {
+        let name = format!("{}.{extension}", self.record.id);
+        let path = self.stage.dir.join(&name);
+        std::fs::write(&path, content).map_err(|error| TableError::new(&path, error))?;
+        self.record.files.insert(name, content.len() as u64);
+        let _ = self.stage.written.send(path);
+        Ok(())
+    }
+
     pub fn finish(mut self, seconds: f64) -> Result<StepRecord, TableError> {
         for (table, spec) in self.specs.iter().enumerate() {
             let writer = self.writer(table, &spec.schema())?;

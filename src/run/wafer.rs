@@ -10,7 +10,7 @@ use crate::device::Wafer;
 use crate::pipeline::{Pipeline, PlannedStep};
 use crate::steps::curve::run_together;
 use crate::steps::{Context, Entry, Needed, Work};
-use crate::tables::{KeyColumns, Rows};
+use crate::tables::{KeyColumns, Rows, WaferTable};
 
 /// Is given each step's index and result as soon as there is one.
 pub type Save<'a> = &'a (dyn Fn(usize, &StepResult) -> Result<(), RunError> + Sync);
@@ -30,6 +30,20 @@ pub fn run_steps(
         save(index, &result)?;
         Ok::<_, RunError>((index, result, spent))
     };
+
+    for (index, step) in pipeline.steps.iter().enumerate() {
+        if let (Some(digest), None) = (step.digest(), &results[index]) {
+            let started = Instant::now();
+            let (select, families) = (&step.select, &pipeline.families);
+            let batches = digest.of_wafer(&Context { wafer, select, families, needs: Vec::new() });
+            let batches = batches.map_err(|error| failure(step, wafer, error))?;
+            let tables =
+                batches.into_iter().map(|batch| WaferTable { batch, subjects: Vec::new() });
+            proceed()?;
+            save(index, &StepResult { matched: matches(step, wafer), tables: tables.collect() })?;
+            seconds[index] = Some(started.elapsed().as_secs_f64());
+        }
+    }
 
     let missing = pipeline.steps.iter().enumerate().filter(|(index, _)| results[*index].is_none());
     let (indices, per_curve): (Vec<usize>, Vec<_>) = missing
@@ -95,10 +109,12 @@ fn finish(step: &PlannedStep, rows: Vec<Rows>, keys: &KeyColumns) -> Result<Step
     }
     let tables =
         rows.into_iter().zip(&step.entry.tables).map(|(rows, spec)| rows.finish(spec, keys));
-    let tables = tables.collect::<Result<_, _>>().map_err(|error| {
-        RunError::Failed(format!("step `{}` on {}: {error}", step.id, wafer.key))
-    })?;
+    let tables = tables.collect::<Result<_, _>>().map_err(|error| failure(step, wafer, error))?;
     Ok(StepResult { matched: matches(step, wafer), tables })
+}
+
+fn failure(step: &PlannedStep, wafer: &Wafer, error: impl std::fmt::Display) -> RunError {
+    RunError::Failed(format!("step `{}` on {}: {error}", step.id, wafer.key))
 }
 
 pub fn matches(step: &PlannedStep, wafer: &Wafer) -> bool {

@@ -1,5 +1,6 @@
 //! What a step is given to work on.
 
+use arrow_array::RecordBatch;
 use rayon::prelude::*;
 use serde_json::Value;
 
@@ -83,6 +84,20 @@ pub struct LotContext<'a> {
     pub inputs: Vec<LotInput<'a>>,
     /// The `quality` table, which has each device's multiplier.
     pub quality: StoredTable,
+    pub families: &'a Families,
+    pub host: &'a dyn LotHost,
+}
+
+/// What the run does for a lot step that works long, or on curves.
+pub trait LotHost: Sync {
+    fn wafers(&self) -> usize;
+    /// What the step's `Digest` gave for the wafer at this index, in key order.
+    fn digest(&self, wafer: usize) -> Result<Vec<RecordBatch>, String>;
+    /// What this build last remembered for these `inputs`, which must be all that decides it.
+    fn recall(&self, inputs: &str) -> Option<Value>;
+    fn remember(&self, inputs: &str, value: &Value);
+    /// Tells the user what the step is doing.
+    fn announce(&self, activity: &str);
 }
 
 /// The main table of a step named under `needs`.

@@ -12,14 +12,14 @@ mod select;
 mod step;
 mod suggest;
 
-pub use context::{Context, LotContext, LotInput, Needed};
+pub use context::{Context, LotContext, LotHost, LotInput, Needed};
 pub use grid::{Grid, MAX_GRID_CELLS};
 pub use length::prepare;
 pub use model::{stored_current_model, stored_model};
 pub use registry::{Entry, Work, find, registry, schema_of};
 pub use select::Select;
 pub use step::{
-    AcrossLots, LotError, LotOutput, LotStep, LotSummary, Need, OptionError, Product, Step,
+    AcrossLots, Digest, LotError, LotOutput, LotStep, LotSummary, Need, OptionError, Product, Step,
     WaferStep,
 };
 pub use suggest::suggest;

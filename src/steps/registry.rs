@@ -1,5 +1,6 @@
 //! The one list of steps, which drives validation, `waferfit steps`, the schemas and the reference.
 
+use std::path::Path;
 use std::sync::LazyLock;
 
 use schemars::generate::SchemaSettings;
@@ -44,23 +45,27 @@ pub struct Entry {
     pub schema: Value,
     provides: &'static [Product],
     reasons: &'static [&'static [Reason]],
-    pub configure: fn(Value) -> Configured,
+    /// The extensions of the files that it publishes besides its tables.
+    pub files: &'static [&'static str],
+    parameters: &'static str,
+    /// Takes `with`, and the folder that paths in it are relative to.
+    pub configure: fn(Value, &Path) -> Configured,
 }
 
 impl Entry {
     pub fn curve<S: Step + AnyCurveStep>() -> Self {
-        Self::new::<S>(|with| configure::<S>(with, |step| Work::Curve(Box::new(step))))
+        Self::new::<S>(|with, base| configure::<S>(with, base, |step| Work::Curve(Box::new(step))))
     }
 
     pub fn wafer<S: Step + WaferStep>() -> Self {
-        Self::new::<S>(|with| configure::<S>(with, |step| Work::Wafer(Box::new(step))))
+        Self::new::<S>(|with, base| configure::<S>(with, base, |step| Work::Wafer(Box::new(step))))
     }
 
     pub fn lot<S: Step + LotStep>() -> Self {
-        Self::new::<S>(|with| configure::<S>(with, |step| Work::Lot(Box::new(step))))
+        Self::new::<S>(|with, base| configure::<S>(with, base, |step| Work::Lot(Box::new(step))))
     }
 
-    fn new<S: Step>(configure: fn(Value) -> Configured) -> Self {
+    fn new<S: Step>(configure: fn(Value, &Path) -> Configured) -> Self {
         Self {
             name: S::NAME,
             needs: S::NEEDS,
@@ -68,6 +73,8 @@ impl Entry {
             schema: schema_of::<S>(),
             provides: S::PROVIDES,
             reasons: S::REASONS,
+            files: S::FILES,
+            parameters: S::PARAMETERS,
             configure,
         }
     }
@@ -76,13 +83,21 @@ impl Entry {
         self.tables.first().map_or(Scope::Lot, |main| main.scope)
     }
 
+    /// The table that a step which names it under `of` takes.
+    pub fn parameters(&self) -> Option<&TableSpec> {
+        match self.parameters {
+            "" => self.tables.first().filter(|main| main.scope != Scope::Lot),
+            name => self.tables.iter().find(|table| table.name == name),
+        }
+    }
+
     pub fn description(&self) -> &str {
         self.schema["description"].as_str().unwrap_or_default()
     }
 
     pub fn satisfies(&self, need: &Need) -> bool {
         need.accepts.iter().any(|product| match product {
-            Product::Parameters => self.scope() != Scope::Lot,
+            Product::Parameters => self.parameters().is_some(),
             product => self.provides.contains(product),
         })
     }
@@ -118,9 +133,10 @@ pub fn schema_of<T: schemars::JsonSchema>() -> Value {
     schema.to_value()
 }
 
-fn configure<S: Step>(with: Value, wrap: fn(S) -> Work) -> Configured {
+fn configure<S: Step>(with: Value, base: &Path, wrap: fn(S) -> Work) -> Configured {
     let whole = |error: serde_json::Error| vec![("", error.to_string())];
-    let step: S = serde_json::from_value(with).map_err(whole)?;
+    let mut step: S = serde_json::from_value(with).map_err(whole)?;
+    step.anchor(base);
     let errors = step.check();
     if !errors.is_empty() {
         return Err(errors);

@@ -1,5 +1,7 @@
 //! What a step declares, and what it does.
 
+use std::path::Path;
+
 use arrow_array::RecordBatch;
 use schemars::JsonSchema;
 use serde::Serialize;
@@ -23,9 +25,16 @@ pub trait Step:
     const PROVIDES: &'static [Product] = &[];
     /// Every reason that its rows can carry, besides those of the screening.
     const REASONS: &'static [&'static [Reason]];
+    /// For a lot step, the name of a table with die keys that other steps can take under `of`.
+    const PARAMETERS: &'static str = "";
+    /// For a lot step, the extensions of the files `<id>.<extension>` that it publishes.
+    const FILES: &'static [&'static str] = &[];
 
     /// The main table first.
     fn tables() -> Vec<TableSpec>;
+
+    /// Makes the paths among its options absolute. They are relative to `base`.
+    fn anchor(&mut self, _base: &Path) {}
 
     /// What is wrong with the options, beyond what their schema can say.
     fn check(&self) -> Vec<OptionError> {
@@ -47,11 +56,25 @@ pub trait WaferStep: Send + Sync {
     }
 }
 
+/// The part of a lot step that needs curves. It runs on each wafer, and is cached, but not published.
+pub trait Digest: Sync {
+    fn of_wafer(&self, context: &Context) -> Result<Vec<RecordBatch>, String>;
+}
+
 /// A step that runs once, on other steps' tables.
 pub trait LotStep: Send + Sync {
     /// Checks the options against the tables that the step will get, before any data is read.
     fn check_inputs(&self, _inputs: &[(&str, &TableSpec)]) -> Vec<OptionError> {
         Vec::new()
+    }
+
+    /// Checks that the programs and files that it needs are there, before any work.
+    fn check_tools(&self) -> Result<(), String> {
+        Ok(())
+    }
+
+    fn digest(&self) -> Option<&dyn Digest> {
+        None
     }
 
     /// Hands each batch of each table to `output`, in order. An error ends the run.
@@ -95,6 +118,8 @@ impl From<String> for LotError {
 pub trait LotOutput {
     /// Appends to the step's table at this index. A table's first batch sets its schema.
     fn write(&mut self, table: usize, batch: &RecordBatch) -> Result<(), String>;
+    /// Writes the file with one of the step's [`Step::FILES`] as its extension.
+    fn attach(&mut self, extension: &str, content: &[u8]) -> Result<(), String>;
     /// Ends the run with status 4, after publishing.
     fn fail_gate(&mut self, why: String);
     /// Adds a line to the run's notes.

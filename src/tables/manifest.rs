@@ -59,6 +59,9 @@ pub struct StepRecord {
     pub rows: StatusCounts,
     /// The main table first.
     pub tables: Vec<TableRecord>,
+    /// What it published besides tables, with the sizes in bytes.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub files: BTreeMap<String, u64>,
     /// Time spent computing in this run, summed over wafers.
     pub seconds: f64,
     pub wafers_computed: usize,
@@ -131,6 +134,12 @@ impl StepRecord {
 impl Manifest {
     pub fn tables(&self) -> impl Iterator<Item = &TableRecord> {
         self.steps.iter().flat_map(|step| &step.tables)
+    }
+
+    /// Every file of every step, with its size in bytes.
+    pub fn files(&self) -> impl Iterator<Item = (&String, &u64)> {
+        let others = self.steps.iter().flat_map(|step| &step.files);
+        self.tables().flat_map(|table| &table.files).chain(others)
     }
 
     /// Whether two runs wrote the same tables, as they do when all that decides them is the same.

@@ -48,7 +48,8 @@ impl Results {
             )));
         }
         let leaves_folder = |name: &String| name.starts_with('.') || name.contains(['/', '\\']);
-        let mut names = manifest.tables().flat_map(|table| table.files.keys().chain([&table.name]));
+        let files = manifest.files().map(|(name, _)| name);
+        let mut names = files.chain(manifest.tables().map(|table| &table.name));
         if let Some(name) = names.find(|name| leaves_folder(name)) {
             return Err(fail(format!("`{name}` is not a table's name")));
         }

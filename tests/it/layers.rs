@@ -9,7 +9,7 @@ const LAYERS: [&[&str]; 12] = [
     &["device"],
     &["extract"],
     &["cancel", "tables", "wording"],
-    &["input", "stats", "synth"],
+    &["input", "spice", "stats", "synth"],
     &["steps"],
     &["init", "pipeline"],
     &["run"],

@@ -11,5 +11,6 @@ mod length_methods;
 mod lot_analytics;
 mod plots;
 mod running;
+mod spice_model;
 mod support;
 mod verdicts;

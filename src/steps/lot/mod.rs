@@ -5,6 +5,7 @@ mod limits;
 mod mismatch;
 mod output;
 mod sample;
+mod spice_model;
 mod statistics;
 mod wide;
 
@@ -17,5 +18,6 @@ pub fn entries() -> Vec<Entry> {
         Entry::lot::<statistics::Statistics>(),
         Entry::lot::<limits::Limits>(),
         Entry::lot::<mismatch::Mismatch>(),
+        Entry::lot::<spice_model::SpiceModel>(),
     ]
 }

@@ -27,7 +27,7 @@ macro_rules! key_fields {
     )+};
 }
 
-key_fields!(SpecKey, ParameterKey, PopulationKey, DieKey);
+key_fields!(SpecKey, ParameterKey, PopulationKey, DieKey, FamilyName);
 
 row! {
     #[derive(Clone, Default)]
@@ -113,6 +113,16 @@ row! {
     }
 }
 
+row! {
+    #[derive(Clone, Default)]
+    pub struct FamilyName {
+        /// Devices that differ only in size.
+        family: String = unitless(),
+        /// `n` or `p`.
+        polarity: &'static str = unitless(),
+    }
+}
+
 impl DieKey {
     pub fn of(samples: &Samples, die: &Die) -> Self {
         let key = samples.wafers.get(die.wafer);
@@ -186,6 +196,11 @@ impl<'a> Writer<'a> {
     ) -> Result<(), String> {
         self.tables[table].started = true;
         self.output.write(table, batch)
+    }
+
+    /// Passes on the rows that wait, so that the next ones begin a batch.
+    pub fn end_batch(&mut self, table: usize) -> Result<(), String> {
+        if self.tables[table].count > 0 { self.flush(table) } else { Ok(()) }
     }
 
     fn flush(&mut self, table: usize) -> Result<(), String> {

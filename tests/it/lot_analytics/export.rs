@@ -4,6 +4,7 @@ use std::fs;
 use std::process::Command;
 
 use super::{Transistor, measured, pipeline, ramp, synthesised};
+use crate::support::moments::{correlation, covariance, mean};
 use crate::support::{Ended, Scratch, assert_close};
 
 /// Each parameter's value in each of `runs` simulations that include `model.sp`.
@@ -30,19 +31,6 @@ fn simulate(scratch: &Scratch, parameters: &[String], runs: usize) -> Vec<Vec<f6
         values
     };
     (0..parameters.len()).map(values).collect()
-}
-
-fn mean(values: &[f64]) -> f64 {
-    values.iter().sum::<f64>() / values.len() as f64
-}
-
-fn covariance(a: &[f64], b: &[f64]) -> f64 {
-    let (mean_a, mean_b) = (mean(a), mean(b));
-    a.iter().zip(b).map(|(a, b)| (a - mean_a) * (b - mean_b)).sum::<f64>() / (a.len() - 1) as f64
-}
-
-fn correlation(a: &[f64], b: &[f64]) -> f64 {
-    covariance(a, b) / (covariance(a, a) * covariance(b, b)).sqrt()
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! A scratch folder to run the binary in, and readers and writers for its tables.
 
+pub mod moments;
 mod points;
 mod table;
 
