@@ -1,6 +1,7 @@
 //! One HTML page: the scripts in `assets`, and the results as JSON for them to draw.
 
 mod attention;
+mod cards;
 mod correlations;
 mod curve_choice;
 mod curves;
@@ -60,8 +61,13 @@ fn data(results: &Results, options: &Options, budget: usize) -> Result<Value, St
     let manifest = &results.manifest;
     let mut samples = Samples::new(&results.dir)?;
     let mut steps = Vec::new();
-    for table in manifest.steps.iter().filter_map(|step| results.table(&step.id)) {
-        if table.record.scope != Scope::Lot {
+    for step in &manifest.steps {
+        let further =
+            find(&step.uses).and_then(Entry::parameters).filter(|own| !own.name.is_empty());
+        let name = further.map_or_else(|| step.id.clone(), |own| own.stem(&step.id));
+        let Some(mut table) = results.table(&name) else { continue };
+        if table.record.scope != Scope::Lot || further.is_some() {
+            table.record.name.clone_from(&step.id);
             let mut columns = parameter_columns(&table)?;
             // `quality` is about curves, not parameters: only its statuses are shown.
             columns.truncate(if table.record.scope == Scope::Sweep { 1 } else { usize::MAX });
@@ -80,6 +86,7 @@ fn data(results: &Results, options: &Options, budget: usize) -> Result<Value, St
         "attention": attention.to_json(),
         "lotTables": lot_tables::read(results, &dies, &attention.ranked, budget / 8)?,
         "correlations": correlations::read(results, budget / 12)?,
+        "cards": cards::read(results, budget / 4)?,
     });
 
     let asked = dies.named(&options.dies)?;
@@ -111,8 +118,10 @@ fn run_summary(manifest: &Manifest) -> Value {
         let reasons = occurring.map(
             |(code, count)| json!({"code": code, "count": count, "meaning": meanings.get(code)}),
         );
-        let columns =
-            entry.iter().flat_map(|entry| entry.tables.first()).flat_map(|main| &main.own);
+        let columns = entry
+            .iter()
+            .flat_map(|entry| entry.parameters().or(entry.tables.first()))
+            .flat_map(|main| &main.own);
         json!({
             "id": step.id,
             "uses": step.uses,

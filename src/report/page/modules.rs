@@ -14,6 +14,9 @@ macro_rules! sources {
 
 const MODULES: &[(&str, &str)] = &sources![
     "attention.js",
+    "card-curves.js",
+    "card-spread.js",
+    "card.js",
     "colours.js",
     "correlation.js",
     "curves.js",

@@ -353,3 +353,15 @@ fn a_clicked_device_shows_its_curves_or_a_command_that_draws_them() {
     assert!(seen["text"]["Attention"].as_str().unwrap().contains("the data has moved"));
     assert!(seen["curves"]["opening"]["command"].as_str().unwrap().starts_with("waferfit plot"));
 }
+
+#[test]
+#[ignore = "needs Chromium, ngspice and ../shared"]
+fn a_spice_library_is_shown_against_silicon_and_its_dies_are_mapped() {
+    let (scratch, library) = (Scratch::new(), shared("spice-wafer/card.lib"));
+    let step = format!("card: {{uses: spice_model, with: {{library: {library}, device: m}}}}");
+    scratch.run(&format!("steps: {{{step}}}"), &shared("spice-wafer/wafer.parquet"));
+    scratch.waferfit(&["report", "out"]).with_status(0);
+    let seen = drive(&scratch, "");
+    assert_plots(&seen, &["Ids–Vgs", "Ids–Vds", "\"gm\"", "gds", "gm/Id", "Vt against L"]);
+    assert_plots(&seen, &["Ion against W", "Monte Carlo and corners", "card.vth0"]);
+}

@@ -2,6 +2,7 @@
 
 /** @import { Content } from "./types.js" */
 import { attentionView } from "./attention.js";
+import { cardView, HAS_CARDS } from "./card.js";
 import { correlationView } from "./correlation.js";
 import { missingData } from "./curves.js";
 import { DATA, DIES, FITS, HAS_MAPS, LOTS, RUN } from "./data.js";
@@ -24,6 +25,7 @@ const ALL_VIEWS = [
   ["die", "Die fits", dieView, DIES.length > 0],
   ["correlation", "Correlation", correlationView, DATA.correlations.length > 0],
   ["variation", "Variation", variationView, HAS_VARIATION],
+  ["card", "SPICE library", cardView, HAS_CARDS],
   ["failures", "Failures", failuresView, true],
 ];
 const VIEWS = ALL_VIEWS.filter(([, , , hasContent]) => hasContent);

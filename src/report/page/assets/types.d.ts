@@ -215,6 +215,52 @@ export interface CurveRow {
   picture?: { bundle: Bundle; index: number };
 }
 
+/** A row of a `spice_model` step's main table. */
+export type CardFamily = Grade & {
+  family: string;
+  polarity: string;
+  subcircuit: string | null;
+} & Numbers<
+    | "rms_pct"
+    | "rms_held_out_pct"
+    | "rms_subthreshold_dec"
+    | "dies"
+    | "drive_sigma_pct"
+    | "a_vt_mv_um"
+    | "a_vt_mv_um_se"
+    | "a_beta_pct_um"
+    | "a_beta_pct_um_se"
+  >;
+
+type CardDevice = { family: string; polarity: string; w_um: number; l_um: number };
+
+export type CardSize = CardDevice & { temp_k: number } & Numbers<
+    "vt" | "vt_model" | "ion" | "ion_model" | "rms_pct"
+  >;
+
+export interface CardCurve extends CardDevice {
+  temp_k: number;
+  sweep: string;
+  held_out: boolean;
+  points: [vgs: number, vds: number, vbs: number, ids: number, model: number][];
+}
+
+/** One device's Ion on the measured dies, or in one section of the library. */
+export interface CardCloud extends CardDevice {
+  source: string;
+  points: [sample: number, ion: number][];
+}
+
+/** What `../cards.rs` writes for one step. */
+export interface CardStep {
+  step: string;
+  families: CardFamily[];
+  sizes: CardSize[];
+  curves: CardCurve[];
+  spread: CardCloud[];
+  leftOut: number;
+}
+
 export interface PageData {
   run: {
     version: string;
@@ -236,6 +282,7 @@ export interface PageData {
   lotTables: Record<keyof LotRows, LotTable[]>;
   correlations: Correlation[];
   curves: { bundles: Bundle[]; leftOut: number; problems: string[] };
+  cards: CardStep[];
   maps: { layers: Layer[]; grades: string[]; leftOut: number };
   fits: { dies: [die: number, PackedGroup[]][]; columns: (Cell[] | Packed)[]; leftOut: number };
 }
