@@ -40,6 +40,9 @@ pub fn execute(args: Args) -> Result<Exit, Failure> {
         counted(inventory.points, "usable point"),
         inventory.listing(|_| true),
     ));
+    if inventory.finished > 0 {
+        answer(&format!("and {} in tables of parameters", counted(inventory.finished, "value")));
+    }
     let faults = listed("unreadable", &run::fault_messages(&found.unreadable));
     say((listed("note", &found.notes.lines()) + &faults).trim_start());
     inventory.check_selects(&pipeline, &matched)?;

@@ -120,6 +120,13 @@ pub fn command(launcher: Vec<OsString>, args: Vec<OsString>) -> u8 {
 
 fn execute(cli: Cli, launcher: &[OsString]) -> Result<Exit, Failure> {
     let threads = cli.threads.map_or(0, usize::from);
+    if threads > 0 {
+        // SAFETY: the command has started no thread yet, so nothing else reads the environment.
+        #[expect(unsafe_code, reason = "polars takes the size of its pool from nowhere else")]
+        unsafe {
+            std::env::set_var("POLARS_MAX_THREADS", threads.to_string());
+        }
+    }
     rayon::ThreadPoolBuilder::new().num_threads(threads).build_global().map_err(Failure::failed)?;
     match cli.command {
         Command::Demo(args) => demo::execute(args),

@@ -82,6 +82,7 @@ pub fn scope_name(scope: Scope) -> &'static str {
         Scope::Device => "device",
         Scope::LengthGroup => "length group",
         Scope::WidthGroup => "width group",
+        Scope::Site => "site and parameter",
         Scope::Lot => "lot-level item",
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! `readers` turn a file into named columns and header facts, `table` turns those into the
 //! measurement table, and `curves` turns a wafer's tables into devices. `catalog` finds the files
-//! and drives the three. `docs/design.md` has the picture.
+//! and drives the three, and `finished` for tables of parameters. `docs/design.md` has the picture.
 
 mod terms;
 
@@ -14,6 +14,7 @@ mod readers;
 mod table;
 
 mod curves;
+mod finished;
 
 mod catalog;
 

@@ -45,6 +45,26 @@ pub struct InputOptions {
     pub date_order: Option<DateOrder>,
     /// The unit of temperatures up to 200, where a file does not state it.
     pub temperature_unit: Option<TemperatureUnit>,
+    /// How tables of finished parameters are read, if a step uses `parameter_table`.
+    pub parameter_tables: Option<ParameterTables>,
+}
+
+/// How tables of finished parameters are read, if a step uses `parameter_table`.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct ParameterTables {
+    /// A regular expression. The input's files whose path holds it are such tables, and no others. By default, all that hold no sweeps are tried.
+    pub files: Option<String>,
+    /// The column that names the site.
+    pub site: Option<String>,
+    /// In a long table, the column that names the parameter.
+    pub name: Option<String>,
+    /// In a long table, the column of values.
+    pub value: Option<String>,
+    /// In a long table, the column of units.
+    pub unit: Option<String>,
+    /// Numbers that the tester writes for a failed measurement.
+    pub markers: Vec<f64>,
 }
 
 /// Values for what neither a file nor its path says.
@@ -123,6 +143,7 @@ impl InputOptions {
             errors
                 .push(("defaults", format!("`{name}` and `{name}s` are one bias; give only one")));
         }
+        errors.extend(self.table_files().err().map(|problem| ("parameter_tables", problem)));
         for (key, text) in [("exclude", &self.exclude), ("path_pattern", &self.path_pattern)] {
             match compile(text.as_deref()) {
                 Err(problem) => errors.push((key, problem)),
@@ -135,6 +156,10 @@ impl InputOptions {
             }
         }
         errors
+    }
+
+    pub fn table_files(&self) -> Result<Option<Regex>, String> {
+        compile(self.parameter_tables.as_ref().and_then(|tables| tables.files.as_deref()))
     }
 
     pub fn code_page(&self) -> Result<Option<&'static Encoding>, String> {

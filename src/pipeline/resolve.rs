@@ -47,7 +47,10 @@ pub fn resolve(root: &Node, base: &Path, problems: &mut Problems) -> Option<Pipe
     let families = section(&file, root, "families", problems);
     let wafer_map = section(&file, root, "wafer_map", problems);
     let steps = plan(root, base, problems);
-    Some(Pipeline { input: input?, families: families?, wafer_map: wafer_map?, steps: steps? })
+    let (mut input, steps) = (input?, steps?);
+    let reads_tables = steps.iter().any(|step| step.entry.scope() == crate::tables::Scope::Site);
+    input.parameter_tables = reads_tables.then(|| input.parameter_tables.unwrap_or_default());
+    Some(Pipeline { input, families: families?, wafer_map: wafer_map?, steps })
 }
 
 fn section<T: serde::de::DeserializeOwned>(

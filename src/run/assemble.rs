@@ -130,7 +130,9 @@ impl Assembly<'_> {
             joined.collect::<Result<Vec<_>, RunError>>()?.into_iter().unzip();
         computed.inventory.check_selects(self.pipeline, &matched)?;
         manifest.steps = records;
-        for step in manifest.steps.iter().filter(|step| step.rows.total() == 0) {
+        for step in
+            manifest.steps.iter().filter(|step| step.rows.total() == 0 && step.uses != QUALITY)
+        {
             manifest.notes.push(format!(
                 "step `{}` found no curves that it suits, so its table is empty; see `waferfit steps {}`",
                 step.id, step.uses

@@ -65,7 +65,7 @@ impl Computed {
 
     /// Fails where not one curve could be read.
     pub fn check_any(&self, pipeline: &Pipeline) -> Result<(), RunError> {
-        if self.inventory.curves > 0 {
+        if self.inventory.curves + self.inventory.finished > 0 {
             return Ok(());
         }
         let path = pipeline.input.path.as_deref().unwrap_or(Path::new(TABLE_IN_MEMORY));

@@ -73,7 +73,8 @@ pub fn content(wafer: &Wafer) -> String {
         hasher.digest128().to_le_bytes()
     };
     let devices: Vec<[u8; 16]> = wafer.devices().par_iter().map(device).collect();
-    of(&json!([wafer.key, blake3::hash(devices.as_flattened()).to_hex().as_str()]))
+    let finished = format!("{:?}", wafer.finished);
+    of(&json!([wafer.key, blake3::hash(devices.as_flattened()).to_hex().as_str(), finished]))
 }
 
 /// For each step: its options, and those of all that it needs.

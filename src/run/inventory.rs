@@ -22,6 +22,9 @@ pub struct Inventory {
     pub devices: usize,
     pub curves: usize,
     pub points: usize,
+    /// Values from tables of finished parameters.
+    #[serde(default)]
+    pub finished: usize,
     pub devices_without_temperature: usize,
     /// Biases are in the n-channel convention, as a pipeline writes them.
     values: BTreeMap<String, BTreeSet<String>>,
@@ -36,6 +39,7 @@ impl Inventory {
             devices: keys().count(),
             curves: curves().count(),
             points: curves().map(|(_, points)| points.len()).sum(),
+            finished: wafer.finished.len(),
             devices_without_temperature: keys().filter(|key| key.temp_k.is_none()).count(),
             values: BTreeMap::new(),
         };
@@ -82,6 +86,7 @@ impl Inventory {
         self.devices += other.devices;
         self.curves += other.curves;
         self.points += other.points;
+        self.finished += other.finished;
         self.devices_without_temperature += other.devices_without_temperature;
         for (column, values) in other.values {
             self.insert(&column, values.into_iter());

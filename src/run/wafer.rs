@@ -10,7 +10,7 @@ use crate::device::Wafer;
 use crate::pipeline::{Pipeline, PlannedStep};
 use crate::steps::curve::run_together;
 use crate::steps::{Context, Entry, Needed, Work};
-use crate::tables::{KeyColumns, Rows, WaferTable};
+use crate::tables::{KeyColumns, Rows, Scope, WaferTable};
 
 /// Is given each step's index and result as soon as there is one.
 pub type Save<'a> = &'a (dyn Fn(usize, &StepResult) -> Result<(), RunError> + Sync);
@@ -118,5 +118,11 @@ fn failure(step: &PlannedStep, wafer: &Wafer, error: impl std::fmt::Display) -> 
 }
 
 pub fn matches(step: &PlannedStep, wafer: &Wafer) -> bool {
-    (0..wafer.devices().len()).any(|device| step.select.curves(wafer, device).next().is_some())
+    let takes = |found| step.select.takes_finished(&wafer.key, found);
+    if step.entry.scope() == Scope::Site {
+        return step.select.is_empty() || wafer.finished.iter().any(takes);
+    }
+    (step.select.is_empty() && !wafer.finished.is_empty())
+        || (0..wafer.devices().len())
+            .any(|device| step.select.curves(wafer, device).next().is_some())
 }

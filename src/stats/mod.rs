@@ -1,21 +1,27 @@
-//! Statistics across dies and wafers.
+//! Statistics across dies, wafers and lots.
 //!
-//! Polars gives the moments and quantiles, on the calling thread. Its `group_by` is not used: even
-//! the single-threaded form starts a pool of one thread for each core, whatever `--threads` says.
+//! Polars gives the moments and quantiles, and groups and joins the lots' summaries. A lot's own rows
+//! come sorted by wafer and die, so their groups are slices.
 
+mod chance;
+pub mod control;
 mod correlation;
+pub mod frames;
 mod keys;
+mod outline;
 pub mod pelgrom;
 mod population;
 mod radial;
 mod samples;
+pub mod signature;
 mod site;
 mod summary;
 
 pub use correlation::{Component, Correlation, MAX_CORRELATED, MIN_PAIRED};
 pub use keys::{RowKey, UNIT_BY_ROW, die_rows, floats, texts, unit_of};
+pub use outline::Outline;
 pub use population::{Counting, Level, Population, Tally, die_means};
-pub use radial::{Outline, radial_trend};
+pub use radial::radial_trend;
 pub use samples::{Die, Observation, Parameter, Samples, parameter_columns};
-pub use site::Site;
+pub use site::{Site, Sites};
 pub use summary::{PartAverage, Summary, VarianceSplit};

@@ -1,38 +1,8 @@
 //! The trend of a parameter from a wafer's centre to its edge.
 
-use std::collections::BTreeSet;
-
 use super::Observation;
 use crate::numeric::Estimate;
 use crate::numeric::regression::median;
-
-/// The die positions that occur in a lot.
-#[derive(Clone, Debug, Default)]
-pub struct Outline(BTreeSet<(i32, i32)>);
-
-impl Outline {
-    pub fn add(&mut self, die: (Option<i32>, Option<i32>)) {
-        self.0.extend(die.0.zip(die.1));
-    }
-
-    /// A die's squared distance from the centre, which is 1 for the outermost.
-    ///
-    /// The centre defaults to the middle of the dies' extent. Each axis is scaled by its reach,
-    /// since the wafer is round even where its dies are not square.
-    pub fn radius_squared(&self, centre: Option<[f64; 2]>) -> impl Fn(i32, i32) -> f64 + use<> {
-        let axis = |index: usize| {
-            let along = || self.0.iter().map(|&(x, y)| f64::from([x, y][index]));
-            let low = along().fold(f64::INFINITY, f64::min);
-            let high = along().fold(f64::NEG_INFINITY, f64::max);
-            let middle = centre.map_or(0.5 * (low + high), |centre| centre[index]);
-            let reach = (high - middle).max(middle - low).max(0.5);
-            move |at: i32| ((f64::from(at) - middle) / reach).powi(2)
-        };
-        let (across, along) = (axis(0), axis(1));
-        let outermost = self.0.iter().map(|&(x, y)| across(x) + along(y)).fold(0.0, f64::max);
-        move |x, y| (across(x) + along(y)) / outermost
-    }
-}
 
 /// A die this many robust σ off the trend is left out of it, given enough dies to say.
 const OUTLYING: f64 = 6.0;
@@ -94,20 +64,4 @@ fn drop_outliers(wafers: &mut [Points], slope: f64) -> bool {
         dropped |= points.len() < levels.len();
     }
     dropped
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn oblong_dies_far_from_the_origin_still_make_a_round_wafer() {
-        let mut outline = Outline::default();
-        for (x, y) in [(10, 24), (14, 24), (12, 20), (12, 28)] {
-            outline.add((Some(x), Some(y)));
-        }
-        let radius_squared = outline.radius_squared(None);
-        let found = [(12, 24), (14, 24), (12, 20), (12, 26)].map(|(x, y)| radius_squared(x, y));
-        assert_eq!(found, [0.0, 1.0, 1.0, 0.25]);
-    }
 }

@@ -16,8 +16,8 @@ use super::site::Sites;
 use super::{Outline, RowKey, Site, floats, texts, unit_of};
 use crate::device::{Status, WaferKey};
 use crate::extract::curve::screen;
-use crate::tables::StoredTable;
 use crate::tables::grade::is_trusted;
+use crate::tables::{Scope, StoredTable};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Die {
@@ -83,6 +83,23 @@ pub struct Parameter {
     chunks: Arc<[Chunk]>,
 }
 
+impl Parameter {
+    pub fn is(&self, other: &Self) -> bool {
+        (&self.step, &self.column, &self.unit, &self.site)
+            == (&other.step, &other.column, &other.unit, &other.site)
+    }
+
+    /// A table of finished parameters is long: a row's keys, which the site's detail lists, say what it holds.
+    fn name_after_its_rows(&mut self) {
+        let Some(keys) = self.site.detail.take() else { return };
+        let (name, rest) = keys.split_once(" unit=").unwrap_or((&keys, ""));
+        let (unit, condition) =
+            rest.split_once(" condition=").map_or((rest, None), |(a, b)| (a, Some(b)));
+        self.column = name.strip_prefix("parameter=").unwrap_or(name).to_owned();
+        (self.unit, self.site.detail) = (unit.to_owned(), condition.map(str::to_owned));
+    }
+}
+
 /// One site's rows on one wafer: die, device and grade for each, then each column's values.
 #[derive(Clone, Copy, Debug)]
 struct Chunk {
@@ -130,8 +147,8 @@ pub struct Samples {
     pub dies: Numbered<Die>,
     pub devices: Numbered<Option<String>>,
     pub grades: Numbered<RowGrade>,
-    /// For each lot, where its dies are, selected or not.
-    pub outlines: BTreeMap<Option<Arc<str>>, Outline>,
+    /// For each wafer, where its dies are, selected or not.
+    pub outlines: BTreeMap<WaferKey, Outline>,
     sites: Sites,
     spill: Mutex<File>,
     spilled: u64,
@@ -218,6 +235,9 @@ impl Samples {
                 chunks: chunks.clone(),
             }));
         }
+        if table.record.scope == Scope::Site {
+            parameters.iter_mut().for_each(Parameter::name_after_its_rows);
+        }
         parameters.sort_by(|a, b| a.column.cmp(&b.column).then(a.site.order(&b.site)));
         Ok(parameters)
     }
@@ -230,7 +250,7 @@ impl Samples {
         filter: Filter,
         met: &mut BTreeMap<u32, Met>,
     ) -> Result<(), String> {
-        let outline = self.outlines.entry(keys[0].lot.map(Into::into)).or_default();
+        let outline = self.outlines.entry(keys[0].wafer_key()).or_default();
         keys.chunk_by(RowKey::same_die).for_each(|die| outline.add(die[0].die));
         let wanted = filter(keys);
         let rows: Vec<usize> = (0..keys.len()).filter(|&row| wanted[row]).collect();

@@ -6,6 +6,7 @@ mod grid;
 mod length;
 mod lot;
 mod model;
+mod parameter_table;
 mod quality;
 mod registry;
 mod select;

@@ -16,6 +16,7 @@ pub fn registry() -> &'static [Entry] {
         let mut entries = super::curve::entries();
         entries.extend(super::length::entries());
         entries.extend(super::model::entries());
+        entries.push(Entry::wafer::<super::parameter_table::ParameterTable>());
         entries.extend(super::lot::entries());
         entries.push(Entry::wafer::<super::quality::Quality>());
         entries

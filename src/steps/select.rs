@@ -4,7 +4,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::device::{
-    Curve, DeviceKey, Polarity, Sweep, Wafer, WaferKey, same_bias, same_size, same_temperature,
+    Curve, DeviceKey, Finished, Polarity, Sweep, Wafer, WaferKey, same_bias, same_size,
+    same_temperature,
 };
 
 /// Which curves a step takes. Voltages are written for an n-channel device.
@@ -101,6 +102,19 @@ impl Select {
             && holds(&self.w_um, near(Some(key.w_um), same_size))
             && holds(&self.l_um, near(Some(key.l_um), same_size))
             && holds(&self.temp_k, near(key.temp_k, same_temperature))
+    }
+
+    /// A condition on what the table does not give, such as a size or a bias, holds.
+    pub fn takes_finished(&self, wafer: &WaferKey, found: &Finished) -> bool {
+        holds(&self.lot, text(wafer.lot.as_deref()))
+            && holds(&self.wafer, text(wafer.wafer.as_deref()))
+            && holds(&self.die_x, |bound| Some(found.die_x?.cmp(bound)))
+            && holds(&self.die_y, |bound| Some(found.die_y?.cmp(bound)))
+            && (found.family.is_none() || holds(&self.family, text(found.family.as_deref())))
+            && (found.site.is_none() || holds(&self.device, text(found.site.as_deref())))
+            && (found.w_um.is_none() || holds(&self.w_um, near(found.w_um, same_size)))
+            && (found.l_um.is_none() || holds(&self.l_um, near(found.l_um, same_size)))
+            && (found.temp_k.is_none() || holds(&self.temp_k, near(found.temp_k, same_temperature)))
     }
 
     pub fn takes_vbs(&self, vbs: f64) -> bool {

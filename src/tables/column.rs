@@ -92,6 +92,8 @@ pub enum Scope {
     Device,
     LengthGroup,
     WidthGroup,
+    /// A finished parameter at a site; the keys are among the row's own columns.
+    Site,
     /// The whole run; the row's own columns are all there is.
     Lot,
 }

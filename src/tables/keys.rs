@@ -55,7 +55,7 @@ fn keys(scope: Scope) -> impl Iterator<Item = &'static Key> {
         Scope::Device => [DIE, STRUCTURE, &[]],
         Scope::LengthGroup => [DIE, &[W, TEMP, POLARITY], &[]],
         Scope::WidthGroup => [DIE, &[L, TEMP, POLARITY], &[]],
-        Scope::Lot => [&[], &[], &[]],
+        Scope::Site | Scope::Lot => [&[], &[], &[]],
     };
     parts.into_iter().flatten()
 }
@@ -99,7 +99,7 @@ impl<'a> KeyColumns<'a> {
         drop(made);
         let make = || {
             // Further tables have several rows about one subject.
-            let runs = subjects.chunk_by(|a, b| a == b).filter(|_| scope != Scope::Lot);
+            let runs = subjects.chunk_by(|a, b| a == b).filter(|_| keys(scope).next().is_some());
             let runs: Vec<_> = runs.map(|run| (self.wafer.curve(run[0]), run.len())).collect();
             keys(scope).map(|key| self.array(key, &runs, subjects.len())).collect()
         };

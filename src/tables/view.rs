@@ -30,7 +30,7 @@ impl<'a> TableView<'a> {
             Scope::Device => other.device.cmp(&subject.device),
             Scope::LengthGroup => Grouping::Lengths.order(key(other), key(&subject)),
             Scope::WidthGroup => Grouping::Widths.order(key(other), key(&subject)),
-            Scope::Lot => Ordering::Equal,
+            Scope::Site | Scope::Lot => Ordering::Equal,
         })
     }
 

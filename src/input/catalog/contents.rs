@@ -7,10 +7,11 @@ use std::sync::Arc;
 use arrow_array::RecordBatch;
 use rayon::prelude::*;
 
+use super::finished::{self, Waiting};
 use super::listing::Listing;
 use super::spill::{Block, Spill};
 use super::stamp::Stamp;
-use super::survey::{self, Place, Surveyed};
+use super::survey::{Place, Surveyed};
 use crate::cancel::is_cancelled;
 use crate::device::WaferKey;
 use crate::input::options::InputOptions;
@@ -36,6 +37,7 @@ pub struct Catalog {
     /// The table, where it is in memory.
     pub(super) batches: Vec<RecordBatch>,
     pub(super) spill: Option<Spill>,
+    pub(super) waiting: Waiting,
 }
 
 pub struct WaferEntry {
@@ -100,6 +102,7 @@ impl Catalog {
             footers,
             batches: Vec::new(),
             spill: None,
+            waiting: Waiting::default(),
         }
     }
 
@@ -155,7 +158,7 @@ impl Catalog {
         let (stamp, source) = (Stamp::of(path), Source::file(path));
         let is_parquet =
             source.as_ref().is_ok_and(|source| ParquetFile::recognises(source.start()));
-        let survey = |source| survey::survey(&source, path, self.below(path), &self.rules);
+        let survey = |source| finished::survey(&source, path, self.below(path), &self.rules);
         Found { stamp, is_parquet, surveyed: source.map_err(Refusal::from).and_then(survey) }
     }
 

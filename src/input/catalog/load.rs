@@ -16,6 +16,7 @@ use crate::cancel::is_cancelled;
 use crate::device::{DeviceKey, Wafer, WaferKey};
 use crate::extract::assemble::Assembler;
 use crate::input::curves::{Chunk, Findings, Gathered};
+use crate::input::finished;
 use crate::input::readers::Source;
 use crate::input::table::{Columnar, Sink, Table, with_slashes};
 use crate::input::terms::{InputError, Notes, Refusal};
@@ -168,6 +169,7 @@ impl Catalog {
     /// Reads a wafer's rows and sorts them into devices.
     fn gather(&self, wafer: usize) -> Gathered {
         let files = self.wafers[wafer].pieces.par_chunk_by(|a, b| a.file == b.file);
+        let files = files.filter(|pieces| pieces[0].place != Place::Finished);
         let read: Vec<_> = files.map(|pieces| (pieces[0].file, self.read(pieces))).collect();
         let (mut chunks, mut findings) = (Vec::new(), Findings::default());
         for (file, read) in read {
@@ -202,7 +204,21 @@ impl Catalog {
 
     /// Reads, assembles and screens one wafer.
     pub fn load(&self, wafer: usize) -> Loaded {
-        self.assemble(wafer, self.gather(wafer), Assembler::default)
+        let mut loaded = self.assemble(wafer, self.gather(wafer), Assembler::default);
+        let (entry, mut values) = (&self.wafers[wafer], Vec::new());
+        for piece in entry.pieces.iter().filter(|piece| piece.place == Place::Finished) {
+            let path = &self.files[piece.file];
+            let error = |refusal: Refusal| InputError {
+                path: path.clone(),
+                problem: refusal.into_problem(),
+            };
+            match self.waiting.take(&entry.key, [path, self.below(path)], &self.rules) {
+                Ok(more) => values.extend(more),
+                Err(refusal) => loaded.unreadable.push(error(refusal)),
+            }
+        }
+        loaded.wafer.finished = finished::settle(values, self.rules.options.retest);
+        loaded
     }
 
     /// The same for the `wanted` devices alone, each with the points that were left out.

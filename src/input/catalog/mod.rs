@@ -2,6 +2,7 @@
 
 mod batches;
 mod contents;
+mod finished;
 mod lakes;
 mod listing;
 mod load;

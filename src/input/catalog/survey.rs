@@ -25,6 +25,8 @@ pub enum Place {
     Rows { group: usize, rows: Range<u32> },
     /// Among other wafers' rows, in this row group or, without one, in the file.
     Mixed { group: Option<usize> },
+    /// In a table of finished parameters.
+    Finished,
 }
 
 #[derive(Default)]

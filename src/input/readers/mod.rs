@@ -27,3 +27,4 @@ pub use registry::{is_text, not_its_kind, read};
 pub use sheet::{BLOCK_COLUMN, Held, MOST_COLUMNS, Part, Sheet};
 pub use source::{Source, extension};
 pub use text::decode_text;
+pub use workbook::{MOST_BYTES as MOST_WORKBOOK_BYTES, cells as workbook_cells};

@@ -21,7 +21,7 @@ pub const READER: Reader = Reader::Bytes(
     read,
 );
 
-const MOST_BYTES: u64 = 64 << 20;
+pub const MOST_BYTES: u64 = 64 << 20;
 const MOST_UNPACKED_BYTES: u64 = 512 << 20;
 /// Counting the empty cells left of a row's last.
 const MOST_CELLS: usize = 10_000_000;
@@ -78,7 +78,7 @@ fn read(source: &Source, vocabulary: &Vocabulary, emit: Emit) -> Result<(), Refu
     Ok(())
 }
 
-fn cells(bytes: &[u8]) -> Result<Sheets, Refusal> {
+pub fn cells(bytes: &[u8]) -> Result<Sheets, Refusal> {
     fn damaged(error: impl std::fmt::Display) -> Refusal {
         format!("damaged, unfinished or locked workbook ({error}); save or copy it again").into()
     }

@@ -13,6 +13,8 @@ pub struct Rules {
     pub vocabulary: Vocabulary,
     pub exclude: Option<Regex>,
     pub pattern: Option<Regex>,
+    /// The files that are tables of finished parameters.
+    pub table_files: Option<Regex>,
     pub devices: Devices,
     pub defaults: Facts,
     /// The defaults that have a value for each of the curves side by side.
@@ -49,6 +51,7 @@ impl Rules {
             vocabulary: Vocabulary { columns, code_page, date_order },
             exclude: compile(options.exclude.as_deref()).map_err(wrong)?,
             pattern: compile(options.path_pattern.as_deref()).map_err(wrong)?,
+            table_files: options.table_files().map_err(wrong)?,
             devices: devices.transpose()?.unwrap_or_default(),
             defaults,
             steps,

@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
-use crate::device::{DeviceKey, Polarity, WaferKey};
+use crate::device::{DeviceKey, Finished, Polarity, WaferKey};
 use crate::stats::{Parameter, RowKey, Samples, parameter_columns};
-use crate::steps::{LotContext, LotError, LotInput, OptionError, Select, suggest};
-use crate::tables::{Kind, TableSpec};
+use crate::steps::{LotContext, LotError, LotInput, LotOutput, OptionError, Select, suggest};
+use crate::tables::{Kind, Scope, TableSpec};
 
 fn value_columns(spec: &TableSpec) -> impl Iterator<Item = &str> {
     let values = spec.own.iter().filter(|column| column.kind == Kind::Float && !column.key);
@@ -13,8 +13,8 @@ fn value_columns(spec: &TableSpec) -> impl Iterator<Item = &str> {
 }
 
 /// Whether `name`, which is `column` or `step.column`, means this step's column.
-fn means(name: &str, step: &str, column: &str) -> bool {
-    name == column || name.rsplit_once('.') == Some((step, column))
+pub fn means(name: &str, step: &str, column: &str) -> bool {
+    name == column || name.split_once('.') == Some((step, column))
 }
 
 pub fn check_names<'a>(
@@ -25,7 +25,10 @@ pub fn check_names<'a>(
     let columns = || {
         inputs.iter().flat_map(|(id, spec)| value_columns(spec).map(move |column| (*id, column)))
     };
-    let unknown = |name: &&String| !columns().any(|(id, column)| means(name, id, column));
+    // Only the data can tell which finished parameters there are.
+    let is_open = inputs.iter().any(|(_, spec)| spec.scope == Scope::Site);
+    let unknown =
+        |name: &&String| !is_open && !columns().any(|(id, column)| means(name, id, column));
     let explain = |name: &String| {
         let spell = |(id, column): (&str, &str)| match name.contains('.') {
             true => format!("{id}.{column}"),
@@ -63,6 +66,16 @@ pub fn gather(
     for input in sorted_inputs(context) {
         let columns = match names {
             None => parameter_columns(&input.table)?,
+            Some(names) if input.spec.scope == Scope::Site => {
+                let all =
+                    gather_columns(samples, input, &parameter_columns(&input.table)?, selects)?;
+                let is_named =
+                    |column: &str| names.iter().any(|name| means(name, input.id, column));
+                parameters.extend(
+                    all.into_iter().filter(|one| is_named(&one.column) || is_named("value")),
+                );
+                continue;
+            }
             Some(names) => value_columns(input.spec)
                 .filter(|column| names.iter().any(|name| means(name, input.id, column)))
                 .map(str::to_owned)
@@ -82,10 +95,39 @@ pub fn gather_columns(
     columns: &[String],
     selects: &[&Select],
 ) -> Result<Vec<Parameter>, String> {
+    if input.spec.scope == Scope::Site {
+        let takes = |row: &RowKey| {
+            let (wafer, found) = (row.wafer_key(), as_finished(row));
+            selects.iter().all(|select| select.takes_finished(&wafer, &found))
+        };
+        return samples.gather(&input.table, columns, &|rows| rows.iter().map(takes).collect());
+    }
     let keys = &input.table.record.keys;
     let selects = selects.iter().filter(|select| !select.is_empty());
     let selects: Vec<Select> = selects.map(|select| on_keys(select, keys)).collect();
     samples.gather(&input.table, columns, &|rows| selected(rows, &selects))
+}
+
+fn as_finished(row: &RowKey) -> Finished {
+    let RowKey { die: (die_x, die_y), w_um, l_um, temp_k, .. } = *row;
+    let family = (!row.family.is_empty()).then(|| row.family.into());
+    let site = row.device.map(Into::into);
+    Finished { die_x, die_y, family, site, w_um, l_um, temp_k, ..Finished::default() }
+}
+
+/// Notes each of `names` that none of `parameters` has. It can only be one of a table of finished parameters.
+pub fn note_missing(
+    names: Option<&[String]>,
+    parameters: &[Parameter],
+    context: &LotContext,
+    output: &mut dyn LotOutput,
+) {
+    let is_open = context.inputs.iter().any(|input| input.spec.scope == Scope::Site);
+    for name in names.into_iter().flatten().filter(|name| is_open && !name.ends_with("value")) {
+        if !parameters.iter().any(|one| means(name, &one.step, &one.column)) {
+            output.note(format!("no selected row has the parameter `{name}`"));
+        }
+    }
 }
 
 /// What turns a pipeline's n-channel value of this parameter into a measured one.

@@ -7,6 +7,7 @@ mod output;
 mod sample;
 mod spice_model;
 mod statistics;
+mod trend;
 mod wide;
 
 use super::{Entry, Need, Product};
@@ -19,5 +20,6 @@ pub fn entries() -> Vec<Entry> {
         Entry::lot::<limits::Limits>(),
         Entry::lot::<mismatch::Mismatch>(),
         Entry::lot::<spice_model::SpiceModel>(),
+        Entry::lot::<trend::Trend>(),
     ]
 }

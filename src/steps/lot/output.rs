@@ -3,7 +3,7 @@
 use std::slice::IterMut;
 
 use crate::device::{Reason, Status, Subject};
-use crate::stats::{Die, Parameter, Population, Samples};
+use crate::stats::{Die, Parameter, Population, Samples, Site};
 use crate::steps::LotOutput;
 pub use crate::tables::grade::Grade;
 use crate::tables::{
@@ -65,11 +65,17 @@ row! {
 
 impl ParameterKey {
     pub fn of(Parameter { step, column, site, .. }: &Parameter) -> Self {
+        Self::at(step, column, site)
+    }
+
+    pub fn at(step: &str, column: &str, site: &Site) -> Self {
+        // A finished parameter may be of no family, or of no transistor at all.
+        let family = Some(site.family.clone()).filter(|family| !family.is_empty());
         Self {
-            step: Some(step.clone()),
-            parameter: column.clone(),
-            family: Some(site.family.clone()),
-            polarity: Some(site.polarity.name()),
+            step: Some(step.to_owned()),
+            parameter: column.to_owned(),
+            polarity: family.is_some().then(|| site.polarity.name()),
+            family,
             w_um: site.w_um,
             l_um: site.l_um,
             temp_k: site.temp_k,

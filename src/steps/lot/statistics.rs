@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::choice::{check_names, gather, new_samples, require_match};
+use super::choice::{check_names, gather, new_samples, note_missing, require_match};
 use super::output::{Grade, ParameterKey, PopulationKey, Writer, table};
 use super::sample;
 use super::wide::{self, Variable};
@@ -32,7 +32,7 @@ pub struct Statistics {
     /// which a few outliers would widen. By default no value is left out.
     #[schemars(range(min = 1.0))]
     outlier_sigmas: Option<f64>,
-    /// The wafer's centre, as `[die_x, die_y]`. By default the middle of each lot's dies.
+    /// The wafer's centre, as `[die_x, die_y]`. By default the middle of the dies.
     centre: Option<[f64; 2]>,
     /// The most variables to correlate. Each step's first columns at zero body bias go first.
     #[schemars(range(max = MAX_CORRELATED))]
@@ -122,7 +122,9 @@ impl LotStep for Statistics {
         let names = self.parameters.as_deref();
         let parameters = gather(&mut samples, context, names, &[context.select])?;
         require_match(&samples, context)?;
-        let radii = self.radii_squared(&samples);
+        note_missing(names, &parameters, context, output);
+        let places = samples.places(self.centre);
+        let radii: Vec<f64> = places.iter().map(|[x, y]| x * x + y * y).collect();
         let mut writer = Writer::new(Self::tables(), output);
         let mut variables = Vec::new();
         for some in parameters.chunks(16) {
@@ -140,22 +142,6 @@ impl LotStep for Statistics {
 type Described<'a> = (Vec<(StatisticsRow, Grade)>, Option<Variable<'a>>);
 
 impl Statistics {
-    /// By die number.
-    fn radii_squared(&self, samples: &Samples) -> Vec<f64> {
-        let mut radii = vec![f64::NAN; samples.dies.all.len()];
-        for (lot, outline) in &samples.outlines {
-            let radius_squared = outline.radius_squared(self.centre);
-            for (die, radius) in samples.dies.all.iter().zip(&mut radii) {
-                if let (Some(x), Some(y)) = (die.x, die.y)
-                    && samples.wafers.get(die.wafer).lot == *lot
-                {
-                    *radius = radius_squared(x, y);
-                }
-            }
-        }
-        radii
-    }
-
     fn describe<'a>(
         &self,
         samples: &Samples,

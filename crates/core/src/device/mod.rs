@@ -4,6 +4,7 @@
 //! [`Polarity::mirror`] converts on the way in and on the way out.
 
 mod curve;
+mod finished;
 pub mod grade;
 mod group;
 mod key;
@@ -17,6 +18,7 @@ mod wafer;
 
 pub use crate::reasons;
 pub use curve::{Bias, Curve, CurveHead, Sweep, same_bias};
+pub use finished::Finished;
 pub use group::{Group, Grouping, Member};
 pub use key::{DeviceKey, Polarity, WaferKey, same_size, same_temperature};
 pub use left_out::{Cause, LeftOut};

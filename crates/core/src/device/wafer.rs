@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::reading::Provenance;
-use super::{Curve, CurveHead, DeviceKey, LeftOut, WaferKey};
+use super::{Curve, CurveHead, DeviceKey, Finished, LeftOut, WaferKey};
 
 /// The curve that a result row is about; for a device or a group, any curve of it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -63,6 +63,8 @@ impl Device {
 pub struct Wafer {
     pub key: WaferKey,
     devices: Vec<Device>,
+    /// From tables of finished parameters, in the order of result rows.
+    pub finished: Vec<Finished>,
 }
 
 impl Wafer {
@@ -70,7 +72,7 @@ impl Wafer {
         devices.retain(|device| !device.curves.is_empty());
         devices.sort_by(|a, b| a.key.order(&b.key));
         devices.iter_mut().for_each(Device::sort_curves);
-        Self { key, devices }
+        Self { key, devices, finished: Vec::new() }
     }
 
     pub fn devices(&self) -> &[Device] {

@@ -7,7 +7,9 @@ mod options;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::choice::{check_names, gather, gather_columns, new_samples, require_match};
+use super::choice::{
+    check_names, gather, gather_columns, new_samples, note_missing, require_match,
+};
 use super::output::{Writer, table};
 use super::sample;
 use crate::device::Reason;
@@ -93,11 +95,10 @@ impl LotStep for Limits {
         specified.sort_by(|a, b| a.0.cmp(&b.0));
         let names = self.screened(context)?;
         let mut screened = gather(&mut samples, context, Some(&names), &[context.select])?;
+        note_missing(self.parameters.as_deref(), &screened, context, output);
         let in_a_spec = |one: &Parameter| {
             let mut all = specified.iter().flat_map(|(.., parameters)| parameters);
-            all.any(|other| {
-                (&one.step, &one.column, &one.site) == (&other.step, &other.column, &other.site)
-            })
+            all.any(|other| one.is(other))
         };
         screened.retain(|parameter| !parameter.never_given && !in_a_spec(parameter));
 
