@@ -33,7 +33,7 @@ pub fn execute(Args { out, replace, recipe }: Args) -> Result<Exit, Failure> {
     say(&format!(
         "Wrote {points} points ({} × {} dies) and the true values (truth*.csv) to {}.\n\
          A pipeline needs `families: {{default: {{tox_nm: {TOX_NM}, xj_nm: {XJ_NM}}}}}`.",
-        recipe.wafers,
+        recipe.wafers * recipe.lots.count,
         recipe.dies,
         out.display()
     ));

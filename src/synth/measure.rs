@@ -6,7 +6,9 @@ use std::iter::repeat_n;
 use std::path::Path;
 use std::sync::Arc;
 
-use arrow_array::{ArrayRef, Float64Array, Int32Array, RecordBatch, StringArray};
+use arrow_array::{
+    ArrayRef, Float64Array, Int32Array, RecordBatch, StringArray, TimestampMillisecondArray,
+};
 use arrow_buffer::NullBuffer;
 use arrow_schema::ArrowError;
 use parquet::arrow::ArrowWriter;
@@ -141,6 +143,11 @@ fn measure(lot: &Lot, dies: &[Die], structures: &[Structure]) -> Result<RecordBa
         ("ids", reading(false)),
         ("cgc", reading(true)),
     ];
+    let tested_at = lot.tested_at().map(|seconds| -> (_, ArrayRef) {
+        let times = each_point(&curves, |_| 1000 * seconds);
+        ("tested_at", Arc::new(TimestampMillisecondArray::from(times)))
+    });
+    let columns = columns.into_iter().chain(tested_at);
     RecordBatch::try_from_iter_with_nullable(
         columns.map(|(name, values)| (name, values, matches!(name, "ids" | "cgc"))),
     )

@@ -1,5 +1,6 @@
 //! Synthetic lots, with their true parameters.
 
+mod lots;
 mod measure;
 mod plan;
 mod population;
@@ -55,18 +56,20 @@ pub fn write_lot(recipe: &Recipe, out: &Path, replace: bool) -> Result<u64, Synt
     if is_lot && !replace {
         return Err(SynthError::Earlier(out.to_owned()));
     }
-    publish(&Lot::new(recipe), out, &earlier).map_err(unwritable)
+    publish(recipe, out, &earlier).map_err(unwritable)
 }
 
-fn publish(lot: &Lot, out: &Path, earlier: &[String]) -> io::Result<u64> {
+fn publish(recipe: &Recipe, out: &Path, earlier: &[String]) -> io::Result<u64> {
     let staging = tempfile::Builder::new().prefix(".synth-").tempdir_in(out)?;
-    let write_wafer = |wafer| {
-        let name = format!("wafer-{}.parquet", population::wafer_name(wafer));
-        measure::write_wafer(lot, wafer, &staging.path().join(name))
+    let write_lot = |number| {
+        let lot = Lot::new(recipe, number);
+        let write =
+            |wafer| measure::write_wafer(&lot, wafer, &staging.path().join(lot.file_name(wafer)));
+        (1..=recipe.wafers).into_par_iter().map(write).sum::<io::Result<u64>>()
     };
     let (points, truth) = rayon::join(
-        || (1..=lot.recipe.wafers).into_par_iter().map(write_wafer).sum::<io::Result<u64>>(),
-        || truth::write(lot, staging.path()),
+        || (1..=recipe.lots.count).into_par_iter().map(write_lot).sum::<io::Result<u64>>(),
+        || truth::write(recipe, staging.path()),
     );
     let points = truth.and(points)?;
     for name in earlier {
@@ -93,5 +96,6 @@ fn tables_in(folder: &Path) -> io::Result<Vec<String>> {
 
 fn is_ours(name: &str) -> bool {
     let number = name.strip_prefix("wafer-").and_then(|rest| rest.strip_suffix(".parquet"));
-    number.is_some_and(|number| number.parse::<u32>().is_ok()) || truth::FILES.contains(&name)
+    number.is_some_and(|numbers| numbers.splitn(2, '-').all(|one| one.parse::<u32>().is_ok()))
+        || truth::FILES.contains(&name)
 }

@@ -16,7 +16,10 @@ use crate::device::Polarity;
 const FEWEST_DIES_WITH_OUTLIER: usize = 9;
 
 pub struct Lot {
+    /// Its `lot` is this lot's name.
     pub recipe: Recipe,
+    /// Counted from 1.
+    pub number: u32,
     /// Die positions, by column and then by row.
     pub sites: Vec<(i32, i32)>,
     /// The distance of the outermost die from the centre, in dies.
@@ -36,6 +39,7 @@ pub struct Die {
     /// The parts of the threshold's shift from nominal.
     pub vt_wafer: f64,
     pub vt_radial: f64,
+    pub vt_signature: f64,
     pub parameters: Parameters,
 }
 
@@ -70,8 +74,14 @@ fn distance((x, y): (i32, i32)) -> f64 {
 }
 
 impl Lot {
-    pub fn new(recipe: &Recipe) -> Self {
+    pub fn new(recipe: &Recipe, number: u32) -> Self {
         let mut recipe = recipe.clone();
+        if recipe.lots.count > 1 {
+            recipe.lot = format!("{}{number:03}", recipe.lot);
+        }
+        if recipe.nominal || recipe.lots.count == 1 {
+            recipe.lots.lot_sigma_mv = 0.0;
+        }
         if recipe.nominal {
             (recipe.radial_mv, recipe.wafer_sigma_mv, recipe.die_sigma_mv) = (0.0, 0.0, 0.0);
             (recipe.outlier_mv, recipe.a_vt, recipe.a_beta, recipe.dead) = (0.0, 0.0, 0.0, 0.0);
@@ -87,11 +97,31 @@ impl Lot {
                 Channels::P => &[Polarity::P],
             },
             recipe,
+            number,
+        }
+    }
+
+    /// What the lot as a whole adds to |Vt|.
+    pub fn vt_lot(&self) -> f64 {
+        let scatter = normal(&mut self.stream(0, format_args!("lot")));
+        1e-3 * self.recipe.lots.lot_sigma_mv * scatter + self.recipe.lots.planted(self.number)
+    }
+
+    /// Seconds since 1970, if there are several lots. The first is from 2025-01-01.
+    pub fn tested_at(&self) -> Option<i64> {
+        (self.recipe.lots.count > 1).then(|| 1_735_689_600 + 86_400 * i64::from(self.number - 1))
+    }
+
+    pub fn file_name(&self, wafer: u32) -> String {
+        match self.recipe.lots.count {
+            1 => format!("wafer-{}.parquet", wafer_name(wafer)),
+            _ => format!("wafer-{:03}-{}.parquet", self.number, wafer_name(wafer)),
         }
     }
 
     pub fn stream(&self, wafer: u32, name: std::fmt::Arguments) -> Pcg64Mcg {
-        let hash = blake3::hash(format!("{} {wafer} {name}", self.recipe.seed).as_bytes());
+        let lot = if self.number > 1 { format!(" of lot {}", self.number) } else { String::new() };
+        let hash = blake3::hash(format!("{} {wafer}{lot} {name}", self.recipe.seed).as_bytes());
         Pcg64Mcg::from_seed(std::array::from_fn(|index| hash.as_bytes()[index]))
     }
 
@@ -114,9 +144,15 @@ impl Lot {
         let vt_radial = 1e-3 * recipe.radial_mv * radius * radius;
         let vt_die = 1e-3 * recipe.die_sigma_mv * normal(&mut of_die);
         let vt_outlier = if outlier { 1e-3 * recipe.outlier_mv } else { 0.0 };
+        let vt_signature = recipe.lots.signature_of(self.number).map_or(0.0, |signature| {
+            let place = [site.0, site.1].map(|index| f64::from(index) / self.edge_radius);
+            let turn = self.stream(wafer, format_args!("signature")).random();
+            1e-3 * recipe.lots.signature_mv * signature.at(place, turn)
+        });
 
         let mut parameters = Parameters::nominal(recipe, polarity);
-        parameters.vt_shift = vt_wafer + vt_radial + vt_die + vt_outlier;
+        parameters.vt_shift =
+            vt_wafer + vt_radial + vt_die + vt_outlier + vt_signature + self.vt_lot();
         if !recipe.nominal {
             let mut factor = |sigma: f64, at_edge: f64| {
                 let random = sigma * (normal(&mut of_wafer) + normal(&mut of_die));
@@ -129,7 +165,17 @@ impl Lot {
             parameters.delta_w_um *= factor(0.04, 0.0);
             parameters.rsd_ohm_um *= factor(0.015, 0.04);
         }
-        Die { wafer, site, polarity, radius, outlier, vt_wafer, vt_radial, parameters }
+        Die {
+            wafer,
+            site,
+            polarity,
+            radius,
+            outlier,
+            vt_wafer,
+            vt_radial,
+            vt_signature,
+            parameters,
+        }
     }
 
     /// A device, and the stream from which its noise is drawn.

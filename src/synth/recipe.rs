@@ -5,6 +5,7 @@ use std::str::FromStr;
 
 use clap::ValueEnum;
 
+use super::lots::Lots;
 use super::troubles::Troubles;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -67,7 +68,7 @@ const VARIATION: &str = "Variation";
 #[derive(Clone, Debug, clap::Parser)]
 #[command(allow_negative_numbers = true, about = None, long_about = None)]
 pub struct Recipe {
-    /// Wafers in the lot.
+    /// Wafers in each lot.
     #[arg(long, value_name = "N", default_value_t = 3)]
     pub wafers: u32,
     /// Dies on each wafer.
@@ -146,6 +147,8 @@ pub struct Recipe {
     pub dead: f64,
 
     #[command(flatten)]
+    pub lots: Lots,
+    #[command(flatten)]
     pub troubles: Troubles,
 }
 
@@ -173,6 +176,14 @@ impl Recipe {
             }
         };
         within("wafers", &[self.wafers.into()], 1.0..=10_000.0);
+        let lots = &self.lots;
+        within("lots", &[lots.count.into()], 1.0..=9999.0);
+        within("from-lot", lots.from_lot.map(f64::from).as_slice(), 1.0..=9999.0);
+        within("lot-sigma-mv", &[lots.lot_sigma_mv], 0.0..=100.0);
+        within("signature-mv", &[lots.signature_mv], -300.0..=300.0);
+        let planted =
+            [lots.shift_mv, lots.drift_mv_per_lot, 1e3 * lots.planted(lots.count.min(9999))];
+        within("shift-mv, with the drift up to the last lot,", &planted, -300.0..=300.0);
         within("dies", &[self.dies.into()], 1.0..=100_000.0);
         within("noise", &[self.noise], 0.0..=0.2);
         within("lengths", &self.lengths, 0.16..=1000.0);
@@ -219,7 +230,9 @@ impl Recipe {
             ));
         }
         let points = super::plan::points(&structures) as f64;
-        if points * f64::from(self.dies) * f64::from(self.wafers) > MAX_POINTS || points > 2e6 {
+        if points * f64::from(self.dies) * f64::from(self.wafers * self.lots.count) > MAX_POINTS
+            || points > 2e6
+        {
             problems.push(format!(
                 "{points} points for each family of each die are too many for this lot; \
                  ask for fewer wafers, dies, sizes or biases"

@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::plan::LOW_VDS;
 use super::population::{Die, Lot, family_name, wafer_name};
-use super::recipe::Model;
+use super::recipe::{Model, Recipe};
 use super::transistor::{Fault, Parameters, Transistor};
 use super::troubles::Probed;
 use super::{TOX_NM, VDD, XJ_NM};
@@ -49,6 +49,7 @@ struct DieTruth {
     vfb: Option<f32>,
     mu1: Option<f32>,
     r1_ohm_um: Option<f32>,
+    vt_signature: f32,
 }
 
 #[derive(Serialize)]
@@ -89,6 +90,7 @@ fn die_truth(die: &Die) -> DieTruth {
         vfb: compact.map(|model| signed(model.threshold.parameters.vfb)),
         mu1: compact.map(|model| model.current.parameters.mu1 as f32),
         r1_ohm_um: compact.map(|model| model.current.parameters.r1 as f32),
+        vt_signature: signed(die.vt_signature),
     }
 }
 
@@ -131,6 +133,8 @@ fn lot_truth(lot: &Lot) -> Vec<(&'static str, f64)> {
         ("a", rsd.offset),
         ("d1", delta_l.scale),
         ("b", delta_l.offset),
+        ("vt_lot", lot.vt_lot()),
+        ("vt_planted", recipe.lots.planted(lot.number)),
     ];
     if let Some(model) = Parameters::nominal(recipe, Polarity::N).compact() {
         values.extend([
@@ -143,29 +147,34 @@ fn lot_truth(lot: &Lot) -> Vec<(&'static str, f64)> {
     values
 }
 
-pub fn write(lot: &Lot, folder: &Path) -> io::Result<()> {
+pub fn write(recipe: &Recipe, folder: &Path) -> io::Result<()> {
     let create = |name| csv::Writer::from_path(folder.join(name));
     let (mut dies, mut devices) = (create(DIE_FILE)?, create(DEVICE_FILE)?);
-    let mut troubles = lot.recipe.troubles.any().then(|| create(TROUBLE_FILE)).transpose()?;
-    for wafer in 1..=lot.recipe.wafers {
-        let name = wafer_name(wafer);
-        for die in lot.sites.iter().flat_map(|&site| lot.dies(wafer, site)) {
-            let ((die_x, die_y), family) = (die.site, family_name(die.polarity));
-            let key = Key { lot: &lot.recipe.lot, wafer: &name, die_x, die_y, family };
-            dies.serialize((&key, die_truth(&die)))?;
-            for structure in &lot.structures {
-                let (device, _) = lot.device(&die, structure);
-                devices.serialize((&key, device_truth(&die, &structure.name, &device)))?;
-                if let Some(troubles) = &mut troubles {
-                    let planted = Probed::new(lot, &die, &structure.name, &device).planted;
-                    troubles.serialize((&key, Named { device: &structure.name }, planted))?;
+    let mut troubles = recipe.troubles.any().then(|| create(TROUBLE_FILE)).transpose()?;
+    let mut whole = create(LOT_FILE)?;
+    for number in 1..=recipe.lots.count {
+        let lot = &Lot::new(recipe, number);
+        for wafer in 1..=recipe.wafers {
+            let name = wafer_name(wafer);
+            for die in lot.sites.iter().flat_map(|&site| lot.dies(wafer, site)) {
+                let ((die_x, die_y), family) = (die.site, family_name(die.polarity));
+                let key = Key { lot: &lot.recipe.lot, wafer: &name, die_x, die_y, family };
+                dies.serialize((&key, die_truth(&die)))?;
+                for structure in &lot.structures {
+                    let (device, _) = lot.device(&die, structure);
+                    devices.serialize((&key, device_truth(&die, &structure.name, &device)))?;
+                    if let Some(troubles) = &mut troubles {
+                        let planted = Probed::new(lot, &die, &structure.name, &device).planted;
+                        troubles.serialize((&key, Named { device: &structure.name }, planted))?;
+                    }
                 }
             }
         }
+        let (names, values): (Vec<&str>, Vec<f64>) = lot_truth(lot).into_iter().unzip();
+        if number == 1 {
+            whole.write_record(names.into_iter().chain(["lot"]))?;
+        }
+        whole.serialize((values, &lot.recipe.lot))?;
     }
-    let mut whole = create(LOT_FILE)?;
-    let (names, values): (Vec<&str>, Vec<f64>) = lot_truth(lot).into_iter().unzip();
-    whole.write_record(names)?;
-    whole.serialize(values)?;
     [dies, devices, whole].iter_mut().chain(&mut troubles).try_for_each(csv::Writer::flush)
 }

@@ -13,4 +13,5 @@ mod plots;
 mod running;
 mod spice_model;
 mod support;
+mod trends;
 mod verdicts;

@@ -11,6 +11,7 @@ mod layers;
 mod lot_tables;
 mod modules;
 mod pack;
+mod trends;
 
 use std::collections::BTreeMap;
 use std::io::Write;
@@ -19,6 +20,7 @@ use std::path::{Path, PathBuf};
 use serde_json::{Value, json};
 
 pub use dies::DieName;
+pub use trends::{LotLink, write_index};
 
 use crate::stats::{Samples, parameter_columns};
 use crate::steps::{Entry, find};
@@ -46,8 +48,7 @@ impl Default for Options {
 
 pub fn write(dir: &Path, options: &Options) -> Result<PathBuf, String> {
     let results = Results::open(dir).map_err(|error| error.to_string())?;
-    let shell =
-        TEMPLATE.replacen("/*style*/", STYLE, 1).replacen("/*modules*/", &modules::import_map(), 1);
+    let shell = shell();
     // A hundredth is kept for the punctuation between the parts.
     let budget = (usize::from(options.megabytes) * 990_000).saturating_sub(shell.len());
     let html = shell.replacen("/*data*/", &pack::to_script(&data(&results, options, budget)?), 1);
@@ -55,6 +56,11 @@ pub fn write(dir: &Path, options: &Options) -> Result<PathBuf, String> {
     write_atomically(&path, |out| out.write_all(html.as_bytes()))
         .map_err(|error| format!("{}: {error}", path.display()))?;
     Ok(path)
+}
+
+/// The page without its data.
+fn shell() -> String {
+    TEMPLATE.replacen("/*style*/", STYLE, 1).replacen("/*modules*/", &modules::import_map(), 1)
 }
 
 fn data(results: &Results, options: &Options, budget: usize) -> Result<Value, String> {
@@ -85,6 +91,7 @@ fn data(results: &Results, options: &Options, budget: usize) -> Result<Value, St
         "grades": samples.grades.all,
         "attention": attention.to_json(),
         "lotTables": lot_tables::read(results, &dies, &attention.ranked, budget / 8)?,
+        "trends": trends::read(results, budget / 6)?,
         "correlations": correlations::read(results, budget / 12)?,
         "cards": cards::read(results, budget / 4)?,
     });

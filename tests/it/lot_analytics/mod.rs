@@ -5,7 +5,7 @@ mod export;
 mod limits;
 mod mismatch;
 mod planted;
-mod report;
+pub mod report;
 mod samples;
 mod statistics;
 mod stored;

@@ -18,7 +18,7 @@ fn between<'a>(text: &'a str, start: &str, end: &str) -> Option<&'a str> {
 }
 
 /// Opens the page, works every control, and returns what the script saw. `probe` is a view's address.
-fn drive(scratch: &Scratch, probe: &str) -> Value {
+pub fn drive(scratch: &Scratch, probe: &str) -> Value {
     drive_at_width(scratch, probe, 1400)
 }
 

@@ -8,16 +8,19 @@ import { missingData } from "./curves.js";
 import { DATA, DIES, FITS, HAS_MAPS, LOTS, RUN } from "./data.js";
 import { dieView } from "./die.js";
 import { distributionsView } from "./distributions.js";
-import { fill, go, link, notice, part, prose, remark, state, TIPS } from "./dom.js";
+import { fill, go, link, notice, part, prose, remark, state } from "./dom.js";
 import { failuresView } from "./failures.js";
 import { LAYERS, SIZED_LAYERS } from "./layers.js";
 import { lengthsView } from "./lengths.js";
 import { mapsView } from "./maps.js";
+import { showTip } from "./tips.js";
+import { trendsView } from "./trends.js";
 import { HAS_VARIATION, variationView } from "./variation.js";
 import { listed, plural } from "./words.js";
 
 /** @type {[id: string, label: string, draw: () => Content, hasContent: boolean][]} */
 const ALL_VIEWS = [
+  ["trends", "Trends", () => trendsView(DATA), DATA.trends.length > 0 && LOTS.length > 1],
   ["attention", "Attention", attentionView, true],
   ["maps", "Wafer maps", mapsView, HAS_MAPS && LAYERS.length > 0],
   ["distributions", "Distributions", distributionsView, LAYERS.length > 0],
@@ -26,6 +29,7 @@ const ALL_VIEWS = [
   ["correlation", "Correlation", correlationView, DATA.correlations.length > 0],
   ["variation", "Variation", variationView, HAS_VARIATION],
   ["card", "SPICE library", cardView, HAS_CARDS],
+  ["trends", "Trends", () => trendsView(DATA), DATA.trends.length > 0 && LOTS.length === 1],
   ["failures", "Failures", failuresView, true],
 ];
 const VIEWS = ALL_VIEWS.filter(([, , , hasContent]) => hasContent);
@@ -81,20 +85,6 @@ function render() {
   shown = { view, width: main.clientWidth };
   tip.hidden = true;
   hoverOutline.hidden = true;
-}
-
-/**
- * @param {Element} target
- * @param {PointerEvent} event
- */
-function showTip(target, { clientX, clientY }) {
-  const words = TIPS.get(target) ?? TIPS.get(target.parentElement ?? target);
-  tip.hidden = !words;
-  if (!words) return;
-  tip.textContent = typeof words === "function" ? words() : words;
-  const fitsBelow = clientY + tip.offsetHeight + 20 <= innerHeight;
-  tip.style.left = `${Math.max(Math.min(clientX + 14, innerWidth - tip.offsetWidth - 20), 0)}px`;
-  tip.style.top = `${fitsBelow ? clientY + 16 : clientY - tip.offsetHeight - 8}px`;
 }
 
 /**

@@ -275,6 +275,7 @@ export interface PageData {
   wafers: { lot: string | null; wafer: string | null; count: number }[];
   dies: [x: number | null, y: number | null][];
   grades: Grade[];
+  trends: Trend[];
   attention: {
     ranked: [die: number, findings: number[]][];
     reasons: { step: string; grade: number; counts: string }[];
@@ -356,3 +357,86 @@ export interface Look {
 
 /** Draws a fit, given its length group, the step's id and the step's main row. */
 export type Painter = (group: Group, id: string, fit: FitRow) => Chart[];
+
+/** What a control chart is of. */
+export interface Charted extends Omit<Site, "family"> {
+  step: string;
+  parameter: string;
+  family: string | null;
+  unit: string;
+}
+
+/** One parameter's rows of a `trend` step's main table. The lists have an item for each lot. */
+export interface TrendChart extends Charted {
+  order: number[];
+  mean: (number | null)[];
+  ewma: (number | null)[];
+  sigma: (number | null)[];
+  sigma_ucl: (number | null)[];
+  signal: (string | null)[];
+  reason: (string | null)[];
+  in_baseline: boolean[];
+  centre: number | null;
+  lcl: number | null;
+  ucl: number | null;
+  sigma_centre: number | null;
+}
+
+export interface TrendSignal extends Charted {
+  chart: "mean" | "spread";
+  first_lot: string | null;
+  last_lot: string | null;
+  signal: string;
+  change: number | null;
+  change_sigmas: number | null;
+  false_alarms: number;
+  strong: boolean;
+  current: boolean;
+  /** Its index in `charts`, unless that was left out. */
+  shown: number | null;
+}
+
+export interface WaferSignature extends Charted {
+  lot: string | null;
+  wafer: string | null;
+  signature: string;
+  size: number;
+  p_value: number;
+  direction_deg: number | null;
+  cluster_x: number | null;
+  cluster_y: number | null;
+  others: string | null;
+}
+
+export interface TrendLot {
+  lot: string | null;
+  order: number;
+  tested_at: string | null;
+  wafers: number;
+  first_wafer: string | null;
+  parameters: number;
+  signals: number;
+  expected_false: number;
+  strong: number;
+  signatures: number;
+}
+
+/** A `trend` step, as `../trends.rs` writes it. */
+export interface Trend {
+  id: string;
+  lots: TrendLot[];
+  signals: TrendSignal[];
+  signatures: WaferSignature[];
+  charts: TrendChart[];
+  leftOut: number;
+}
+
+export interface LotLink {
+  lot: string | null;
+  href: string;
+}
+
+/** What the view across lots needs. Only the index page has `links`. */
+export interface TrendPage extends Pick<PageData, "run" | "trends"> {
+  links?: LotLink[];
+}

@@ -54,7 +54,7 @@ export const plusMinus = (value, error) =>
 /** @type {(name: string, unit: string) => string} */
 export const axisName = (name, unit) => (unitText(unit) ? `${name} (${unitText(unit)})` : name);
 
-/** @param {Site} site */
+/** @param {Pick<Site, "w_um" | "l_um">} site */
 export function sizeName({ w_um, l_um }) {
   if (w_um !== null && l_um !== null) return `${format(w_um, 6)} / ${format(l_um, 6)}`;
   return listed([w_um !== null && `W ${format(w_um, 6)}`, l_um !== null && `L ${format(l_um, 6)}`]);
@@ -63,6 +63,6 @@ export function sizeName({ w_um, l_um }) {
 /** @param {Pick<Site, "temp_k">} site */
 export const temperatureName = ({ temp_k }) => (temp_k === null ? "" : `${format(temp_k, 5)} K`);
 
-/** @param {Site} site */
+/** @param {Pick<Site, "vds" | "vbs" | "detail">} site */
 export const biasName = ({ vds, vbs, detail }) =>
   listed([vds !== null && `Vds ${format(vds)} V`, vbs !== null && `Vbs ${format(vbs)} V`, detail]);
