@@ -43,9 +43,10 @@ mod tables;
 mod wording;
 
 mod input;
-mod spice;
 mod stats;
 mod synth;
+
+mod spice;
 
 mod steps;
 

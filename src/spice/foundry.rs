@@ -8,6 +8,7 @@ use std::rc::Rc;
 use super::Transistor;
 use crate::device::Polarity;
 use crate::extract::card::Card;
+use crate::input::decode_text;
 
 /// Deeper includes are taken to be a cycle.
 const MOST_DEPTH: usize = 20;
@@ -37,7 +38,7 @@ struct Reader {
 /// A file's lines, without comments and with continuations joined.
 fn statements(text: &str) -> Vec<String> {
     let mut lines: Vec<String> = Vec::new();
-    for line in text.trim_start_matches('\u{feff}').lines().map(str::trim) {
+    for line in text.lines().map(str::trim) {
         let code = [";", " $", "\t$"]
             .iter()
             .fold(line, |code, mark| code.split(mark).next().unwrap_or(code));
@@ -86,8 +87,9 @@ impl Reader {
         if !self.files.contains_key(path) {
             let bytes = fs::read(path)
                 .map_err(|error| format!("cannot read {}: {error}", path.display()))?;
+            let text = decode_text(&bytes).map_err(|why| format!("{}: {why}", path.display()))?;
             self.hasher.update(&bytes);
-            self.files.insert(path.to_owned(), statements(&String::from_utf8_lossy(&bytes)).into());
+            self.files.insert(path.to_owned(), statements(&text).into());
         }
         Ok(self.files[path].clone())
     }

@@ -4,12 +4,13 @@ use std::fs;
 
 use crate::support::repository;
 
-const LAYERS: [&[&str]; 12] = [
+const LAYERS: [&[&str]; 13] = [
     &["numeric"],
     &["device"],
     &["extract"],
     &["cancel", "tables", "wording"],
-    &["input", "spice", "stats", "synth"],
+    &["input", "stats", "synth"],
+    &["spice"],
     &["steps"],
     &["init", "pipeline"],
     &["run"],

@@ -108,7 +108,7 @@ fn a_library_from_scratch_reproduces_a_noisy_wafer() {
     );
     let sizes = [(10.0, 0.18), (10.0, 10.0), (0.3, 0.18)];
     let devices = sizes.map(|(w_um, l_um)| Placed::on("nmos", w_um, l_um, 1.8));
-    assert_reproduces(&scratch, &devices, 0.04);
+    assert_reproduces(&scratch, &devices, 0.005);
     let measured = measured_ion(&scratch, &devices[0]);
     for (corner, sigmas) in [("ss", -3.0), ("ff", 3.0)] {
         let ion = currents(&scratch, corner, &devices)[0];

@@ -105,3 +105,26 @@ fn dies_that_are_dead_partial_or_odd_have_their_verdicts_and_stay_out_of_the_spr
     assert_eq!(dies.all(&[("status", "ok")]).len(), 21, "{:?}", dies.all(&[("status", "suspect")]));
     assert!(scratch.table("card").one(&[("dies", "21")]).number("drive_sigma_pct") < 5.0);
 }
+
+#[test]
+#[ignore = "needs ngspice"]
+fn one_size_gives_a_card_with_its_threshold_and_a_given_mismatch() {
+    let scratch = small_lot(["nch", "pch"]);
+    let step =
+        "uses: spice_model, select: {family: pch, l_um: 5}, with: {a_vt_mv_um: 4, draws: 20}";
+    scratch.run(&format!("steps: {{card: {{{step}}}}}"), "lot.parquet");
+    let dies = scratch.table("card.dies");
+    assert!(dies.rows.iter().all(|die| die.maybe("lint").or(die.maybe("wint")).is_none()));
+    assert_close(
+        mean(&dies.rows.iter().map(|die| die.number("vth0")).collect::<Vec<_>>()),
+        -0.45,
+        0.04,
+    );
+
+    // A shift of Vt acts as one of the gate, so gm turns the drawn currents back into volts.
+    let at = |vgs| Placed { vgs, ..Placed::on("pch", 10.0, 5.0, -1.8) };
+    let typical = currents(&scratch, "tt", &[at(-0.6), at(-0.601)]);
+    let volts =
+        sigma(&draw(&scratch, "mm", &[at(-0.6)], 400)[0]) * 1e-3 / (typical[0] - typical[1]);
+    assert_close(volts / (4e-3 / f64::sqrt(2.0 * 50.0)), 1.0, 0.15);
+}

@@ -20,17 +20,31 @@ use crate::stats::pelgrom::{self, Scatter, Threshold};
 pub struct Lot {
     pub dies: usize,
     pub trusted: Population,
-    /// Where Ion is watched, and for each such point the trusted dies' numbers and ln Ion.
-    pub monitors: Vec<(Point, Vec<(usize, f64)>)>,
+    /// The wide short device first.
+    pub monitors: Vec<Monitor>,
     /// A_Vt in V·µm and A_β in µm, where they are known.
     pub pelgrom: [Option<Graded<Estimate>>; 2],
     /// The die-to-die σ of the first monitor's ln Ion.
     pub drive_sigma: Option<f64>,
 }
 
+/// A point at which Ion is watched.
+pub struct Monitor {
+    pub point: Point,
+    /// The trusted dies' numbers, with ln Ion.
+    pub dies: Vec<(usize, f64)>,
+    /// The sum of their 1/area, parallel copies included.
+    per_area: f64,
+}
+
 impl Lot {
     pub fn new(plan: &Plan) -> Self {
-        let monitors = plan.monitors().into_iter().map(|point| (point, Vec::new())).collect();
+        let monitors = plan.monitors().into_iter().map(|point| Monitor {
+            point,
+            dies: Vec::new(),
+            per_area: 0.0,
+        });
+        let monitors = monitors.collect();
         let trusted = Population::default();
         Self { dies: 0, trusted, monitors, pelgrom: [None, None], drive_sigma: None }
     }
@@ -39,6 +53,20 @@ impl Lot {
 impl Fit {
     fn solver(&self) -> Solver<'_> {
         Solver::new(&self.plan, &self.points, &self.sensitivity, &self.member.varied)
+    }
+
+    /// The measured variance of a monitor's ln Ion from die to die, and what mismatch adds to it
+    /// in one device.
+    pub fn variances(&self, monitor: &Monitor) -> Option<[f64; 2]> {
+        let gradient = self.sensitivity.gradient(self.place_of(&monitor.point)?);
+        let local = self.solver().local_variances(self.member.pelgrom, 1.0);
+        let per_area: f64 =
+            local.iter().zip(gradient).map(|(own, slope)| own * slope * slope).sum();
+        let values: Vec<f64> = monitor.dies.iter().map(|(_, ln_ion)| *ln_ion).collect();
+        let measured_mismatch = per_area * monitor.per_area / values.len() as f64;
+        let own = spread::sigma(&values).powi(2) - measured_mismatch;
+        let single = per_area / self.plan.site(&monitor.point).area_um2();
+        (values.len() >= LEAST_DIES).then_some([own.max(0.0), single])
     }
 
     /// The index among `points` of a monitor, unless it is too near Vt to be one of them.
@@ -115,11 +143,14 @@ pub fn solve_all(job: &Job, families: &mut [Family], writer: &mut Writer) -> Res
 /// Keeps a die's Ion at each monitor.
 fn watch(fit: &mut Fit, die: usize, devices: &[Deviation]) {
     for monitor in 0..fit.lot.monitors.len() {
-        let place = fit.place_of(&fit.lot.monitors[monitor].0);
-        let (point, values) = &mut fit.lot.monitors[monitor];
-        let points = devices.iter().flat_map(|device| &device.points);
-        let own = points.filter(|(index, _)| Some(*index) == place);
-        values.extend(own.map(|(_, deviation)| (die, point.ln_ids + deviation)));
+        let place = fit.place_of(&fit.lot.monitors[monitor].point);
+        let monitor = &mut fit.lot.monitors[monitor];
+        for device in devices {
+            if let Some((_, deviation)) = device.points.iter().find(|own| Some(own.0) == place) {
+                monitor.dies.push((die, monitor.point.ln_ids + deviation));
+                monitor.per_area += device.area_um2.recip();
+            }
+        }
     }
 }
 
@@ -170,15 +201,9 @@ fn find_mismatch(job: &Job, families: &mut [Family]) -> Result<(), String> {
 /// Puts the fast corner at the measured drive, less its mismatch, and says what the library holds.
 fn place_corner(fit: &mut Fit) {
     let drive = fit.lot.monitors.first().filter(|_| fit.lot.trusted.count() >= LEAST_DIES);
-    if let Some((place, (point, values))) = drive.and_then(|own| Some((fit.place_of(&own.0)?, own)))
-    {
-        let gradient = fit.sensitivity.gradient(place);
-        let local =
-            fit.solver().local_variances(fit.member.pelgrom, fit.plan.site(point).area_um2());
-        let mismatch: f64 =
-            local.iter().zip(gradient).map(|(own, slope)| own * slope * slope).sum();
-        let total = spread::sigma(&values.iter().map(|(_, ln_ion)| *ln_ion).collect::<Vec<_>>());
-        let sigma = (total * total - mismatch).max(0.0).sqrt();
+    let measured = drive.and_then(|own| fit.place_of(&own.point).zip(fit.variances(own)));
+    if let Some((place, [variance, _])) = measured {
+        let (gradient, sigma) = (fit.sensitivity.gradient(place), variance.sqrt());
         fit.member.fast = spread::fast_corner(&fit.member.loadings, gradient, sigma);
         fit.lot.drive_sigma = Some(sigma);
     }

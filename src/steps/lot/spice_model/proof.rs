@@ -1,6 +1,7 @@
 //! Simulates the library that is published, and grades each family by what it does.
 
 use super::super::output::{Writer, failed, graded};
+use super::dies::Monitor;
 use super::family::{Family, Fit};
 use super::rows::{self, FamilyRow, MAIN};
 use super::{
@@ -40,7 +41,7 @@ fn run(
 fn clouds(job: &Job, fits: &[&Fit], library: &str) -> Option<Vec<Cloud>> {
     let (mut probes, mut members) = (Vec::new(), Vec::new());
     for fit in fits {
-        for (point, _) in &fit.lot.monitors {
+        for Monitor { point, .. } in &fit.lot.monitors {
             probes.push(Probe { site: fit.plan.site(point), biases: vec![point.bias] });
             members.push(&fit.member);
         }
@@ -108,7 +109,7 @@ pub fn prove_all(
 
 fn doubt_about_drive(fit: &Fit, cloud: &Cloud) -> Option<Reason> {
     let (_, typical) = cloud.iter().find(|(section, _)| *section == "tt")?;
-    let error = typical.first()?.first()?.ln() - fit.lot.monitors.first()?.0.ln_ids;
+    let error = typical.first()?.first()?.ln() - fit.lot.monitors.first()?.point.ln_ids;
     let [least, most] = DRIVE_TOLERANCE;
     let limit = fit.lot.drive_sigma.map_or(most, |sigma| (2.0 * sigma).clamp(least, most));
     (error.abs() > limit).then_some(DRIVE_MISSED)
@@ -117,10 +118,10 @@ fn doubt_about_drive(fit: &Fit, cloud: &Cloud) -> Option<Reason> {
 fn doubt_about_spread(fit: &Fit, cloud: &Cloud) -> Option<Reason> {
     let lot = &fit.lot;
     let draws = cloud.iter().find(|(section, _)| *section == "mc").map_or(&[][..], |own| &own.1);
-    let misses = |(monitor, (_, dies)): (usize, &(_, Vec<(usize, f64)>))| {
-        let measured = sigma(&dies.iter().map(|(_, ln_ion)| *ln_ion).collect::<Vec<_>>());
+    let misses = |(monitor, own): (usize, &Monitor)| {
+        let measured = fit.variances(own).map_or(0.0, |[dies, mismatch]| (dies + mismatch).sqrt());
         let drawn = sigma(&draws.iter().map(|draw| draw[monitor].ln()).collect::<Vec<_>>());
-        let chance = (0.5 / dies.len() as f64 + 0.5 / draws.len() as f64).sqrt();
+        let chance = (0.5 / own.dies.len() as f64 + 0.5 / draws.len() as f64).sqrt();
         measured > 0.0 && (drawn / measured).ln().abs() > SIGMA_TOLERANCE + 2.0 * chance
     };
     let (trusted, has_spread) = (lot.trusted.count(), lot.drive_sigma.is_some());

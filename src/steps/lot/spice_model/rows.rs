@@ -1,6 +1,7 @@
 //! The step's tables.
 
 use super::super::output::{DieKey, FamilyName, Writer, table};
+use super::dies::Monitor;
 use super::digest::{Die, FamilyKey};
 use super::family::Fit;
 use super::proof::Cloud;
@@ -314,7 +315,7 @@ pub fn write_spread(
     cloud: &Cloud,
 ) -> Result<(), String> {
     let stride = fit.lot.dies.div_ceil(MOST_DIES_SHOWN).max(1);
-    for (monitor, (point, dies)) in fit.lot.monitors.iter().enumerate() {
+    for (monitor, Monitor { point, dies, .. }) in fit.lot.monitors.iter().enumerate() {
         let site = fit.plan.site(point);
         let mut add = |source, sample, copy, ion| {
             let (family, w_um, l_um, ion) = (named(key), site.w_um, site.l_um, key.1.mirror(ion));

@@ -50,6 +50,7 @@ impl Parameter {
 
 /// The prefixes of a parameter P and its terms in P + lP/L + wP/W + pP/(L·W).
 pub const TERMS: [&str; 4] = ["", "l", "w", "p"];
+const HALO: [&str; 3] = ["lpe0", "dvt0", "dvtp0"];
 /// How far a term's variable may go, in its parameter's scale.
 const TERM_BOUNDS: [f64; 2] = [-12.0, 12.0];
 
@@ -80,6 +81,11 @@ impl Bsim4 {
         let mut parameters = extracted(plan, EPSILON_OXIDE / tox);
         let deepest = plan.span(|bias| -bias.vbs)[1].max(1.0);
         parameters.extend(usual(tox, vdd, deepest, 1e-6 * shortest_um, 1e-6 * narrowest_um));
+        // One length says nothing of halos, which would then only offset the threshold.
+        let [lengths, _] = plan.has_lengths_and_widths();
+        for parameter in parameters.iter_mut().filter(|own| !lengths && HALO.contains(&own.name)) {
+            parameter.start = parameter.bounds[0];
+        }
         let fixed = fixed.map(|(name, value)| (name.to_owned(), value)).into();
         Self { parameters, fixed, shortest_um, narrowest_um }
     }

@@ -4,7 +4,7 @@ use super::bsim4::Bsim4;
 use super::plan::{Plan, Point, STRONG_OVERDRIVE, linear};
 use super::varied::{Varied, shifted};
 use super::{Card, Simulator, log_current, range};
-use crate::device::{Process, same_size};
+use crate::device::Process;
 use crate::numeric::fit::BlackBox;
 
 /// The weights of ln Ids in weak, moderate and strong inversion.
@@ -53,9 +53,7 @@ struct Stage {
 
 /// The stages that the measured sizes and temperatures call for.
 fn stages(plan: &Plan) -> Vec<Stage> {
-    let differ = |[least, most]: [f64; 2]| !same_size(least, most);
-    let lengths = differ(range(plan.sites().map(|site| site.l_um)));
-    let widths = differ(range(plan.sites().map(|site| site.w_um)));
+    let [lengths, widths] = plan.has_lengths_and_widths();
     let temperatures = plan.sites().any(|site| !site.is_at(plan.nominal_k));
     let only = |wanted: bool, names: &'static str| if wanted { names } else { "" };
     let linear = [LONG, only(lengths, SHORT), only(lengths, SHORT_DETAIL)].join(" ");

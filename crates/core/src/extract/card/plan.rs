@@ -88,6 +88,13 @@ impl Plan {
         2 * self.devices.iter().filter(is_lone).count() >= self.devices.len()
     }
 
+    /// Whether more than one length was measured, and more than one width.
+    pub fn has_lengths_and_widths(&self) -> [bool; 2] {
+        let differ = |[least, most]: [f64; 2]| !same_size(least, most);
+        [range(self.sites().map(|site| site.l_um)), range(self.sites().map(|site| site.w_um))]
+            .map(differ)
+    }
+
     pub fn is_main(&self, site: Site) -> bool {
         site.is_at(self.nominal_k) && same_size(site.w_um, self.main_w_um)
     }

@@ -42,7 +42,13 @@ impl Varied {
             shift("lvt_shift", 0.01 * shortest_um, 25.0),
             shift("lgain", 0.02 * shortest_um, 20.0),
         ];
-        all.into_iter().filter(|one| card.contains_key(one.name)).collect()
+        let [lengths, widths] = plan.has_lengths_and_widths();
+        let is_seen = |name: &str| match name {
+            "lint" | "lvth0" | "lvt_shift" | "lgain" => lengths,
+            "wint" => widths,
+            _ => true,
+        };
+        all.into_iter().filter(|one| card.contains_key(one.name) && is_seen(one.name)).collect()
     }
 
     /// Whether it moves the card's entry of this name.
