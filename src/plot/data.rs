@@ -45,7 +45,8 @@ impl Data {
         wafers: impl Iterator<Item = &'a WaferKey>,
     ) -> Self {
         let wafers: Vec<&WaferKey> = wafers.collect();
-        let dir = dir.map(absolute);
+        // With `..` in it, its ancestors would be other folders.
+        let dir = dir.map(|dir| dir.canonicalize().unwrap_or_else(|_| absolute(dir)));
         let (options, problems, notes) = (options.clone(), BTreeMap::new(), Vec::new());
         let mut finder = Finder { manifest, dir: dir.as_deref(), options, problems, notes };
         let mut scratch = None;
@@ -94,7 +95,7 @@ enum Fate {
 
 impl Finder<'_> {
     fn catalog(&mut self, input: &Input, wafers: &[&WaferKey]) -> Result<Catalog, String> {
-        let side_file = self.find_device_table()?;
+        let side_file = self.find_device_table(input)?;
         let was_in_memory = self.manifest.inputs.iter().any(|input| input.path == TABLE_IN_MEMORY);
         let given = match input {
             Input::Batches(batches) => {
@@ -145,17 +146,20 @@ impl Finder<'_> {
     }
 
     /// Points the options at `input.devices`, and returns its index in the manifest's inputs.
-    fn find_device_table(&mut self) -> Result<Option<usize>, String> {
+    fn find_device_table(&mut self, input: &Input) -> Result<Option<usize>, String> {
         let Some(path) = self.options.devices.clone() else { return Ok(None) };
         let inputs = &self.manifest.inputs;
         let Some(index) = inputs.iter().position(|input| Path::new(&input.path) == path) else {
             return Ok(None);
         };
+        let given = if let Input::Path(given) = input { Some(absolute(given)) } else { None };
+        let beside_given = given.iter().flat_map(|given| nearby(given, &path));
         let found = [path.clone()]
             .into_iter()
-            .chain(self.nearby(&path))
+            .chain(self.beside_results(&path))
+            .chain(beside_given)
             .find(|at| is_same(&inputs[index], at));
-        let fate = if path.exists() { "has changed" } else { "has moved" };
+        let fate = if path.exists() { "has changed" } else { "has moved or changed" };
         self.options.devices = Some(found.ok_or_else(|| {
             format!("the table of devices, {}, {fate} since the run; put it back, or run the pipeline again", path.display())
         })?);
@@ -173,7 +177,7 @@ impl Finder<'_> {
         let fates = self.fates(&first, needed, given.is_some());
         self.options.path = Some(first);
         if given.is_none() && fates.values().all(|fate| matches!(fate, Fate::Gone)) {
-            for place in self.nearby(&recorded) {
+            for place in self.beside_results(&recorded) {
                 let fates = self.fates(&place, needed, true);
                 if fates.values().all(|fate| matches!(fate, Fate::Same(_))) {
                     let (from, to) = (recorded.display(), place.display());
@@ -188,14 +192,8 @@ impl Finder<'_> {
         fates
     }
 
-    /// Where a path may be now, if it was moved together with the results.
-    fn nearby(&self, path: &Path) -> Vec<PathBuf> {
-        let parts: Vec<_> = path.components().skip(1).collect();
-        let tails: Vec<PathBuf> =
-            (0..parts.len()).rev().map(|from| parts[from..].iter().collect()).collect();
-        let folders = self.dir.into_iter().flat_map(|dir| dir.ancestors().take(3));
-        let places = folders.flat_map(|folder| tails.iter().map(move |tail| folder.join(tail)));
-        places.filter(|place| place != path).collect()
+    fn beside_results(&self, path: &Path) -> Vec<PathBuf> {
+        self.dir.map_or_else(Vec::new, |dir| nearby(dir, path))
     }
 
     fn fates(
@@ -266,6 +264,16 @@ impl Finder<'_> {
             )),
         }
     }
+}
+
+/// Where `path` may be now, if it was moved together with `companion`.
+fn nearby(companion: &Path, path: &Path) -> Vec<PathBuf> {
+    let parts: Vec<_> = path.components().skip(1).collect();
+    let tails: Vec<PathBuf> =
+        (0..parts.len()).rev().map(|from| parts[from..].iter().collect()).collect();
+    let folders = companion.ancestors().take(3);
+    let places = folders.flat_map(|folder| tails.iter().map(move |tail| folder.join(tail)));
+    places.filter(|place| place != path).collect()
 }
 
 fn group_by_size(files: &[PathBuf]) -> HashMap<u64, Vec<&PathBuf>> {

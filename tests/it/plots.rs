@@ -263,3 +263,17 @@ fn a_construction_that_does_not_give_the_stored_value_says_so() {
     let svg = drawn(&scratch, "out vt --where wafer=1 die_x=1 l_um=1");
     assert!(svg.contains("gives vt = 0.47") && svg.contains("not what is stored"));
 }
+
+#[test]
+fn a_table_of_devices_is_found_beside_moved_data_and_is_checked_too() {
+    let scratch = Scratch::new();
+    let points = curve(Point { device: Some("M1".to_owned()), ..Point::default() });
+    write_points(scratch.path("old/lot/a.parquet"), &points);
+    scratch.write("old/sizes.csv", "device,w_um,l_um\nM1,10,1\n");
+    scratch.run(&format!("input: {{devices: old/sizes.csv}}\n{STEPS}"), "old/lot");
+    let before = drawn(&scratch, "out vt");
+    fs::rename(scratch.path("old"), scratch.path("new")).unwrap();
+    assert_eq!(drawn(&scratch, "out vt --input new/lot"), before);
+    scratch.write("new/sizes.csv", "device,w_um,l_um\nM1,10,2\n");
+    plot(&scratch, "out vt --input new/lot").with_status(1).saying(&["sizes.csv", "changed"]);
+}
