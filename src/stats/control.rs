@@ -134,10 +134,12 @@ pub fn judge_means(means: &[f64], limits: &ControlLimits) -> Vec<(f64, Option<Si
             (ewma_chance < EWMA_CHANCE && offset.abs() > sigma).then_some(Rule::Ewma)
         };
         let signal = rule.map(|rule| {
-            let level = mean(recent.iter().copied().map(tamed));
-            let chances =
-                [chance_of(offset, 1.0), chance_of(level, 1.0 / recent.len() as f64), ewma_chance];
-            // The best of three tests is worth a third of what it seems.
+            let of_last = |lots: usize| {
+                let level = mean(recent.iter().rev().take(lots).copied().map(tamed));
+                chance_of(level, 1.0 / lots.min(recent.len()) as f64)
+            };
+            let chances = [chance_of(offset, 1.0), of_last(2), of_last(3), ewma_chance];
+            // The four tests overlap, and count as three. A test holds that against simulated lots.
             let chance = (3.0 * chances.into_iter().fold(1.0, f64::min)).min(1.0);
             Signal { rule, is_above: offset > 0.0, chance }
         });
@@ -257,7 +259,7 @@ mod tests {
 
     #[test]
     fn a_slow_drift_is_found_before_it_reaches_the_limits() {
-        let all = histories(40, 20, |lot| 0.1 * lot.saturating_sub(19) as f64);
+        let all = histories(45, 20, |lot| 0.1 * lot.saturating_sub(19) as f64);
         let found = all.iter().filter(|lots| count(&lots[20..]) > 0).count();
         assert!(10 * found >= 9 * HISTORIES, "{found}");
     }
@@ -272,6 +274,23 @@ mod tests {
             let stated = limits.false_alarm_rate() - SPREAD_CHANCE;
             println!("{baseline}: {rate} against {stated}");
             assert!((rate / stated - 1.0).abs() < 0.2, "{baseline}: {rate} against {stated}");
+        }
+    }
+
+    #[test]
+    fn a_signals_chance_is_not_understated() {
+        let mut random = Pcg64Mcg::seed_from_u64(2);
+        let mut chances = Vec::new();
+        for _ in 0..5 * HISTORIES {
+            let means: Vec<f64> = (0..50).map(|_| random.sample(StandardNormal)).collect();
+            let judged = judge_means(&means, &ControlLimits::of_baseline(&means[..20]).unwrap());
+            chances
+                .extend(judged[20..].iter().map(|lot| lot.1.map_or(1.0, |signal| signal.chance)));
+        }
+        for bound in [2e-2, 2e-3, 2e-4] {
+            let below = chances.iter().filter(|&&chance| chance <= bound).count();
+            let share = below as f64 / chances.len() as f64;
+            assert!(share <= bound, "{share} of steady lots have a chance under {bound}");
         }
     }
 

@@ -33,12 +33,12 @@ impl Outline {
         strays as f64 <= STRAYS * self.0.len() as f64
     }
 
-    /// Whether the dies lie evenly about their middle, as those of a whole wafer do.
+    /// Whether the dies lie evenly about their middle, as those of a whole wafer do. A half has 15 % or more
+    /// without a partner.
     fn is_symmetric(&self) -> bool {
         let [across, along] = self.extent().map(|[low, high]| low + high);
-        self.allows(
-            self.0.iter().filter(|[x, y]| !self.0.contains(&[across - x, along - y])).count(),
-        )
+        let unpaired = self.0.iter().filter(|[x, y]| !self.0.contains(&[across - x, along - y]));
+        20 * unpaired.count() <= self.0.len()
     }
 
     /// What to add to these indices to get those of `reference`; `None` if that cannot be told.
@@ -63,14 +63,21 @@ impl Outline {
         let ((fewest, best), (next_fewest, _)) = (fits[0], fits[1]);
         let touches =
             (0..2).all(|at| own[at][0] <= other[at][1] + 1 && other[at][0] <= own[at][1] + 1);
-        if self.allows(unshifted) && unshifted <= 2 * fewest {
+        let is_other_half = touches
+            && !reference.is_symmetric()
+            && 2 * unshifted > self.0.len()
+            && gaps.contains(&[0, 0])
+            && Self(&self.0 | &reference.0).is_symmetric();
+        if is_other_half || (self.allows(unshifted) && unshifted <= 2 * fewest) {
             Some([0.0; 2])
         } else if self.allows(fewest) && fewest < next_fewest {
             Some(best.map(|shift| shift as f64))
         } else if self.is_symmetric() && reference.is_symmetric() {
             Some(gaps.map(|[low, high]| 0.5 * (low + high) as f64))
         } else {
-            touches.then_some([0.0; 2])
+            // Dies can lie beside a part of a wafer, but not beside a whole one.
+            let is_within = gaps.iter().all(|&[low, high]| low <= 1 && high >= -1);
+            (is_within || (touches && !reference.is_symmetric())).then_some([0.0; 2])
         }
     }
 }
@@ -151,7 +158,9 @@ mod tests {
             (disc([1, 0], |_, _| true), Some([-1.0, 0.0])),
             (disc([5, 5], |x, y| (x + 3 * y) % 7 != 0), Some([-5.0, -5.0])),
             (disc([0, 0], |x, _| x > 0), Some([0.0, 0.0])),
-            (disc([20, 20], |x, _| x >= 0), Some([-20.0, -20.0])),
+            (disc([20, 20], |x, _| x >= -3), Some([-20.0, -20.0])),
+            // A half fits in more places than one.
+            (disc([-11, 0], |x, _| x >= 0), None),
             (disc([20, 20], |x, y| x * y == 0 && (x + y) % 3 == 0), Some([-20.0, -20.0])),
             (disc([20, 20], |x, y| x >= 0 && y >= 0 && x + y < 3), None),
         ] {

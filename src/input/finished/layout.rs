@@ -45,7 +45,8 @@ pub fn bare(name: &str) -> String {
 
 /// `VTN (V)` or `VTN [V]`, as its name and unit.
 pub fn name_and_unit(name: &str) -> (&str, &str) {
-    let split = name.strip_suffix([')', ']']).and_then(|name| name.rsplit_once(['(', '[']));
+    let split =
+        name.strip_suffix([')', ']', '）']).and_then(|name| name.rsplit_once(['(', '[', '（']));
     // What is in the brackets of `Vt (10/0.18)` or `Id (Vd=1)` is a part of the name.
     let is_unit = |unit: &str| {
         !unit.contains('=') && (unit.starts_with("1/") || !unit.starts_with(char::is_numeric))
@@ -73,8 +74,7 @@ impl Layout {
         let mut layout = Self { names, roles, looks_swept };
         layout.find_places(rules);
         layout.find_long_form(rules);
-        let has_values =
-            layout.roles.iter().any(|role| matches!(role, Role::Values | Role::ValuesAt(_)));
+        let has_values = layout.roles.iter().any(Role::has_values);
         (has_values && layout.merit().0 > 0).then_some(layout)
     }
 
@@ -167,6 +167,10 @@ fn first_role(name: &str, rules: &Rules) -> Role {
 }
 
 impl Role {
+    pub fn has_values(&self) -> bool {
+        matches!(self, Self::Values | Self::ValuesAt(_))
+    }
+
     /// Whether the column says where a row was measured.
     pub fn is_place(&self) -> bool {
         let places = [Field::Lot, Field::Wafer, Field::DieX, Field::DieY];

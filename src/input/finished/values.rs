@@ -14,8 +14,11 @@ use crate::input::terms::number::is_blank;
 use crate::input::terms::{Cell, Fact, Facts, Field, Notes, Refusal, excerpt, time, truncated};
 
 /// What stands in place of a site in a row of limits or of statistics.
-const NO_SITE: &str = "lsl usl lcl ucl low high lo hi lower upper target nominal min max minimum \
-    maximum mean avg average median std stdev stddev sd sigma range count total sum cp cpk yield";
+const NO_SITE: &str = "lsl usl lcl ucl target nominal min max minimum maximum mean avg average median \
+    std stdev stddev sigma range count total sum cpk yield speclow spechigh specmin specmax lowlimit \
+    highlimit lowerlimit upperlimit lolimit hilimit";
+/// These and the like may also name a site or a lot, so they count only where the row names nothing else.
+const PERHAPS_NO_SITE: &str = "low high lo hi lower upper sd cp";
 /// Instruments write 9.9e37 and the like for an overflow.
 const OVERFLOW: f64 = 1e30;
 
@@ -93,6 +96,12 @@ fn tables<'a>(grid: &'a Grid, rules: &Rules) -> Vec<Table<'a>> {
 fn number(text: &str, unit: &str, has_decimal_comma: bool) -> Option<f64> {
     let text = text.trim_start_matches(['=', '\'']).trim_matches('"');
     let text = text.strip_suffix(unit).unwrap_or(text).trim_end().replace('\u{2212}', "-");
+    // Full-width digits, as East Asian keyboards type them.
+    let narrow = |letter: char| match letter {
+        '\u{ff01}'..='\u{ff5e}' => char::from((u32::from(letter) - 0xfee0) as u8),
+        _ => letter,
+    };
+    let text = if text.is_ascii() { text } else { text.chars().map(narrow).collect() };
     if has_decimal_comma { text.replace(',', ".") } else { text }.parse().ok()
 }
 
@@ -148,12 +157,10 @@ impl Reader<'_> {
             let words = places.iter().map(|&at| bare(row.cell(at))).filter(|word| !word.is_empty());
             let words: Vec<String> = words.collect();
             let is_nowhere = words.is_empty() && !places.is_empty();
-            let is_word = |word: &String| {
-                NO_SITE.split_whitespace().any(|known| known == word)
-                    || ["spec", "limit"]
-                        .iter()
-                        .any(|part| word.starts_with(part) || word.ends_with(part))
-            };
+            let lists = |list: &str, word: &str| list.split_whitespace().any(|known| known == word);
+            let is_limit = |word: &str| word.contains("spec") || word.contains("limit");
+            let is_no_site = words.iter().any(|word| lists(NO_SITE, word))
+                || matches!(&words[..], [word] if lists(PERHAPS_NO_SITE, word) || is_limit(word));
             let has_no_number = || row.iter().all(|cell| number(cell, "", true).is_none());
             let is_units = words.iter().any(|word| word == "unit" || word == "units")
                 || (std::mem::take(&mut is_first) && is_nowhere && has_no_number());
@@ -163,7 +170,7 @@ impl Reader<'_> {
                 {
                     *unit = cell.trim_matches(['(', ')', '[', ']', '-']).to_owned();
                 }
-            } else if is_units || (is_nowhere && is_wide) || words.iter().any(is_word) {
+            } else if is_units || (is_nowhere && is_wide) || is_no_site {
                 let start: Vec<&str> = row.iter().filter(|cell| !cell.is_empty()).take(3).collect();
                 self.note(
                     "Passed over rows of limits, of statistics or with no site",
@@ -206,7 +213,10 @@ impl Reader<'_> {
         let units = self.keep_sites(&mut table);
         self.check_columns(&mut table, &units);
         let (layout, stated) = (&table.layout, self.facts(&table.titles));
-        let has_decimal_comma = table.rows.iter().any(|row| row.iter().any(shows_decimal_comma));
+        let has_decimal_comma = table.rows.iter().any(|row| {
+            let mut cells = row.iter().zip(&layout.roles);
+            cells.any(|(cell, role)| role.has_values() && shows_decimal_comma(cell))
+        });
         let options = self.context.rules.options.parameter_tables.as_ref();
         let markers = options.map_or(&[][..], |tables| &tables.markers);
         let [name, unit] = [Role::Name, Role::Unit].map(|role| layout.column(&role));

@@ -167,7 +167,11 @@
       await act(() => (location.hash = start));
     }
     for (const at of [0, 1, -1]) {
-      await act(() => all("main a").at(at)?.click());
+      await act(() =>
+        all("main a")
+          .at(at)
+          ?.dispatchEvent(new MouseEvent("click", { bubbles: true })),
+      );
       await act(() => (location.hash = start));
     }
     for (const button of all("section button")) {

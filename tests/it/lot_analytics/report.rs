@@ -13,7 +13,7 @@ fn page(scratch: &Scratch) -> String {
     fs::read_to_string(scratch.path("out/report.html")).unwrap()
 }
 
-fn between<'a>(text: &'a str, start: &str, end: &str) -> Option<&'a str> {
+pub fn between<'a>(text: &'a str, start: &str, end: &str) -> Option<&'a str> {
     Some(text.split_once(start)?.1.split_once(end)?.0)
 }
 
@@ -26,6 +26,15 @@ fn drive_at_width(scratch: &Scratch, probe: &str, pixels: u32) -> Value {
     let script =
         format!("<script type=\"module\">{}</script></body>", include_str!("drive_report.js"));
     scratch.write("driven.html", page(scratch).replace("</body>", &script));
+    let shown = browse(scratch, &format!("driven.html#{probe}"), pixels);
+    let seen = between(&shown, r#"<script id="seen" type="text/plain">"#, "</script>");
+    let seen: Value = serde_json::from_str(seen.expect("the script finished")).unwrap();
+    assert_eq!(seen["problems"], json!([]));
+    seen
+}
+
+/// The page at this address below `scratch`, once its scripts have run without an error.
+pub fn browse(scratch: &Scratch, address: &str, pixels: u32) -> String {
     let mut chromium = Command::new(std::env::var_os("CHROMIUM").unwrap_or("chromium".into()));
     chromium.args([
         "--headless",
@@ -42,14 +51,11 @@ fn drive_at_width(scratch: &Scratch, probe: &str, pixels: u32) -> Value {
         chromium.arg("--no-sandbox");
     }
     chromium.arg(format!("--user-data-dir={}", scratch.path("profile").display()));
-    chromium.arg(format!("file://{}#{probe}", scratch.path("driven.html").display()));
+    chromium.arg(format!("file://{}", scratch.path(address).display()));
     let ended = Ended::of(&mut chromium).with_status(0);
     let console: Vec<&str> = ended.stderr.lines().filter(|line| line.contains("CONSOLE")).collect();
     assert!(console.is_empty(), "{console:#?}");
-    let seen = between(&ended.stdout, r#"<script id="seen" type="text/plain">"#, "</script>");
-    let seen: Value = serde_json::from_str(seen.expect("the script finished")).unwrap();
-    assert_eq!(seen["problems"], json!([]));
-    seen
+    ended.stdout
 }
 
 #[track_caller]

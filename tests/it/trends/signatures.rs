@@ -100,7 +100,7 @@ fn the_signatures_of_synth_are_named_from_its_sweeps() {
 fn the_radial_trend_does_not_depend_on_a_wafers_origin() {
     let (scratch, mut text) = (Scratch::new(), "wafer,x,y,vt\n".to_owned());
     for (wafer, origin, first_column) in
-        [(1, 0, -4), (2, 20, -4), (3, 1, -4), (4, 0, 1), (5, -9, 0)]
+        [(1, 0, -4), (2, 20, -4), (3, 1, -4), (4, 0, 1), (5, -9, -2)]
     {
         for (x, y) in dies().filter(|die| die.0 >= first_column) {
             let vt = 0.5 + 0.001 * f64::from(x * x + y * y);

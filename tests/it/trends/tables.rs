@@ -86,6 +86,14 @@ fn what_is_no_sound_value_is_not_ok() {
 }
 
 #[test]
+fn a_site_or_a_lot_is_not_taken_for_a_row_of_limits() {
+    let text =
+        "lot,site,R\n,Spec High,9\n,Low,1\nSPECIAL,Upper,2\nSPECIAL,Lower,４\nSPECIAL,Max,4\n";
+    let rows = read(text, "").table("wat").rows;
+    assert_eq!(rows.iter().map(|row| row.number("value")).collect::<Vec<_>>(), [4.0, 2.0]);
+}
+
+#[test]
 fn other_devices_biases_and_units_are_not_pooled() {
     let text = "wafer,site,device,Vd,name,unit,value\n1,1,N,1,VT,V,1\n1,1,P,1,VT,V,2\n1,1,N,2,VT,V,3\n1,2,N,1,VT,mV,4\n";
     let stats = read(text, "").table("stats");

@@ -189,7 +189,8 @@ export function chooseLayers(offered, skipped) {
       labels,
       key === "temperature" ? nearestRoomTemperature(layers) : labels[0],
     );
-    if (labels.length > 1 || ["step", "column", "family"].includes(key)) lists.push(list);
+    if (labels.length > 1 || (chosen && ["step", "column", "family"].includes(key)))
+      lists.push(list);
     layers = layers.filter((layer) => label(layer) === chosen);
   }
   const [{ step: id, column }] = layers;
