@@ -96,10 +96,8 @@ pub fn lock(
             "{} is locked: another waferfit run is already using it; wait for it, or give another --out",
             out.display()
         ))),
-        // Some cluster file systems are mounted without locks, and must still be usable.
-        Err(TryLockError::Error(error)) if error.kind() != std::io::ErrorKind::Unsupported => {
-            Err(RunError::at("lock", out)(error))
-        }
+        // Cluster file systems without locks must still be usable. They fail in many ways: with
+        // ENOSYS, EOPNOTSUPP, ENOLCK on NFS, or the kernel's own 524.
         _ => Ok(file),
     }
 }

@@ -22,6 +22,9 @@ use crate::tables::{Format, MANIFEST_FILE, Results, write_atomically};
 /// Lists the names that we wrote, for when the manifest is lost or damaged.
 const LEDGER: &str = "published";
 
+/// Linux's own "not supported", which NFS and Cray's DVS let out.
+const ENOTSUPP: i32 = 524;
+
 fn swap_dir(out: &Path) -> PathBuf {
     out.join(WORK_DIR).join("swap")
 }
@@ -101,6 +104,7 @@ fn swap(out: &Path, staged: &Path, new: &BTreeSet<String>) -> io::Result<()> {
             io::ErrorKind::Unsupported | io::ErrorKind::PermissionDenied => {
                 swap_without_links(out, &old, new)
             }
+            _ if error.raw_os_error() == Some(ENOTSUPP) => swap_without_links(out, &old, new),
             _ => Err(error),
         };
     }

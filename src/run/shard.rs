@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use super::folder::WORK_DIR;
 use super::store::Store;
-use super::{Computed, Job, Outputs, RunError, fingerprint};
+use super::{Computed, Job, Outputs, RunError, compute, fingerprint};
 use crate::input::Catalog;
 use crate::pipeline::{self, Pipeline};
 use crate::tables::write_atomically;
@@ -69,14 +69,10 @@ pub struct Origin {
 
 impl Origin {
     pub fn of(job: &Job, catalog: &Catalog) -> Result<Self, RunError> {
-        let paths: Vec<_> = catalog.files.iter().map(|path| path.to_string_lossy()).collect();
-        let wafers: Vec<_> =
-            catalog.wafers.iter().map(|entry| (&entry.key, &entry.files)).collect();
-        let side_files = fingerprint::side_files(&job.pipeline)?;
         Ok(Self {
             build: fingerprint::BUILD.to_owned(),
             pipeline: job.pipeline.resolved(),
-            inputs: fingerprint::of(&json!([paths, catalog.stamps, wafers, side_files])),
+            inputs: inputs(&job.pipeline, catalog)?,
             outputs: job.outputs,
         })
     }
@@ -92,6 +88,13 @@ impl Origin {
     }
 }
 
+fn inputs(pipeline: &Pipeline, catalog: &Catalog) -> Result<String, RunError> {
+    let paths: Vec<_> = catalog.files.iter().map(|path| path.to_string_lossy()).collect();
+    let wafers: Vec<_> = catalog.wafers.iter().map(|entry| (&entry.key, &entry.files)).collect();
+    let side_files = fingerprint::side_files(pipeline)?;
+    Ok(fingerprint::of(&json!([paths, catalog.stamps, wafers, side_files])))
+}
+
 /// Written when a shard has stored all its results.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Receipt {
@@ -99,7 +102,7 @@ pub struct Receipt {
     pub computed: Computed,
 }
 
-fn receipts_dir(out: &Path) -> PathBuf {
+pub fn receipts_dir(out: &Path) -> PathBuf {
     out.join(WORK_DIR).join("shards")
 }
 
@@ -201,6 +204,20 @@ pub fn gather(out: &Path, store: &Store) -> Result<(Pipeline, Outputs, Computed)
         return Err(run_again(&damaged, "damaged"));
     }
     let (outputs, mut total) = (origin.outputs, Computed::default());
+    // Receipts outlive their night. If tonight's shards never ran, all of last night's still agree.
+    match compute::survey(&pipeline, Some(out)) {
+        Ok(catalog) if inputs(&pipeline, &catalog)? == origin.inputs => {}
+        Ok(_) => {
+            let message = "the shards came from an earlier input (a file has since been added, removed or changed); \
+                           repeat `waferfit run --shard` or `waferfit submit`, then merge";
+            return Err(RunError::Failed(message.to_owned()));
+        }
+        Err(_) => {
+            _ = total.notes.say(
+                "The input cannot be found from here, so the shards were not checked against it",
+            )
+        }
+    }
     receipts.into_iter().for_each(|(_, receipt)| total.add(receipt.computed));
     Ok((pipeline, outputs, total))
 }

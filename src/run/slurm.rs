@@ -65,10 +65,14 @@ impl Batch {
             stdout.lines().filter_map(|line| line.split(';').next()?.trim().parse::<u64>().ok());
         match ids.next_back() {
             Some(id) => Ok((id.to_string(), output)),
-            None => Err(RunError::Failed(format!(
-                "sbatch refused the job: {}",
-                String::from_utf8_lossy(&output.stderr).trim()
-            ))),
+            None => {
+                let what = match output.status.success() {
+                    true => "gave no job id, so look in `squeue` for what it queued",
+                    false => "refused the job",
+                };
+                let said = String::from_utf8_lossy(&output.stderr);
+                Err(RunError::Failed(format!("sbatch {what}: {}", said.trim())))
+            }
         }
     }
 }
@@ -77,6 +81,8 @@ pub struct Plan {
     /// The shards that have no valid results yet.
     pub pending: Vec<usize>,
     pub logs: PathBuf,
+    shards: usize,
+    receipts: PathBuf,
     arrays: Vec<Batch>,
     merge: Batch,
 }
@@ -116,7 +122,10 @@ impl Request<'_> {
                 format!("--job-name=waferfit-{name}"),
                 format!("--output={log_folder}/{log}"),
             ];
-            let args = own.into_iter().chain(array).chain(self.sbatch_args.iter().cloned());
+            let args = own
+                .into_iter()
+                .chain(array)
+                .chain(self.sbatch_args.iter().filter_map(|option| audible(option)));
             Batch { args: args.collect(), script: format!("#!/bin/sh\nexec {line}\n") }
         };
         // Shard numbers may pass the limit on task indices, so each array counts from its own offset.
@@ -133,7 +142,8 @@ impl Request<'_> {
         });
         let arrays = arrays.collect();
         let merge = batch("merge", "merge-%j.log", None, merge);
-        Ok(Plan { pending, logs, arrays, merge })
+        let receipts = shard::receipts_dir(&absolute(&job.out));
+        Ok(Plan { pending, logs, shards: of, receipts, arrays, merge })
     }
 
     /// Sends the plan; `announce` is given the ids of the arrays.
@@ -177,8 +187,16 @@ impl Request<'_> {
 impl Plan {
     /// A shell script that submits the same jobs.
     pub fn shell(&self) -> Result<String, RunError> {
-        let mut text =
-            format!("#!/bin/sh\nset -e\nmkdir -p {}\n", quoted([self.logs.as_os_str()])?);
+        let (logs, receipts) =
+            (quoted([self.logs.as_os_str()])?, quoted([self.receipts.as_os_str()])?);
+        let pending: Vec<String> = self.pending.iter().map(usize::to_string).collect();
+        let (pending, of) = (pending.join(" "), self.shards);
+        let mut text = format!(
+            "#!/bin/sh\nset -e\nmkdir -p {logs} {receipts}\n\
+             # A shard that never starts must not be merged from an earlier receipt.\n\
+             find {receipts} -name '*.json' ! -name '*-of-{of}.json' -exec rm -f {{}} +\n\
+             for shard in {pending}; do rm -f {receipts}/\"$shard\"-of-{of}.json; done\n"
+        );
         let mut dependency = String::new();
         for (index, array) in self.arrays.iter().enumerate() {
             text += &format!("array{index}=$({})\n", array.shell("")?);
@@ -186,6 +204,16 @@ impl Plan {
         }
         let flag = if dependency.is_empty() { "" } else { " --dependency=afterany" };
         Ok(text + &self.merge.shell(&format!("{flag}{dependency}"))?)
+    }
+}
+
+/// An option of sbatch, less any `--quiet`, which would hide the job id that the merge depends on.
+fn audible(option: &str) -> Option<String> {
+    match option.strip_prefix("-Q") {
+        Some("") => None,
+        Some(more) => Some(format!("-{more}")),
+        None if option.starts_with("--qu") && "--quiet".starts_with(option) => None,
+        None => Some(option.to_owned()),
     }
 }
 
@@ -222,7 +250,14 @@ fn ranges(shards: &[usize], offset: usize) -> String {
 }
 
 fn ask(program: &str, args: &[&str]) -> String {
-    let output = Command::new(program).args(args).stdin(Stdio::null()).output();
+    let mut command = Command::new(program);
+    // `SQUEUE_PARTITION` and its like would hide jobs.
+    for (name, _) in
+        std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("SQUEUE_"))
+    {
+        command.env_remove(name);
+    }
+    let output = command.args(args).stdin(Stdio::null()).output();
     output.map(|output| String::from_utf8_lossy(&output.stdout).into_owned()).unwrap_or_default()
 }
 
@@ -249,10 +284,7 @@ fn check_idle(record: &Path, out: &Path) -> Result<(), RunError> {
     // A job that is only being cleared away no longer counts.
     let states = "--states=PENDING,CONFIGURING,RUNNING,SUSPENDED";
     // `%F` is an array's own id for each of its tasks, and the job's id otherwise.
-    let queue = ask(
-        "squeue",
-        &["--noheader", "--format=%F", "--name=waferfit-shard,waferfit-merge", states],
-    );
+    let queue = ask("squeue", &["--noheader", "--format=%F", "--all", states]);
     let active: Vec<&str> =
         earlier.lines().filter(|id| queue.lines().any(|line| line.trim() == *id)).collect();
     if active.is_empty() {

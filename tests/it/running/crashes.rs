@@ -91,6 +91,26 @@ fn a_kill_or_a_full_disk_at_each_step_of_publishing_loses_nothing() {
 }
 
 #[test]
+#[ignore = "needs strace"]
+fn a_file_system_without_locks_or_links_is_usable() {
+    let scratch = with_lot(1);
+    let versions = two_versions(&scratch);
+    scratch.write("out/notes.txt", "mine");
+    let links = "?symlink,?symlinkat";
+    for (calls, error) in [("flock", "ENOLCK"), ("flock", "524"), (links, "EPERM"), (links, "524")]
+    {
+        scratch.waferfit(&RUN).with_status(0);
+        let mut strace = Command::new("strace");
+        strace.current_dir(scratch.path("")).args(["-o", "trace", "-e"]);
+        strace.arg(format!("inject={calls}:error={error}"));
+        strace.args([env!("CARGO_BIN_EXE_waferfit"), "run", "other.yaml", "--out", "out"]);
+        Ended::of(&mut strace).with_status(0);
+        assert!(fs::read_to_string(scratch.path("trace")).unwrap().contains("INJECTED"));
+        assert_eq!(shown(&scratch, &versions), 1, "{calls} {error}");
+    }
+}
+
+#[test]
 fn a_disk_that_fills_leaves_the_previous_results() {
     let scratch = with_lot(4);
     let versions = two_versions(&scratch);

@@ -79,3 +79,17 @@ fn shards_of_different_pipelines_or_inputs_do_not_merge() {
     shard(&scratch, "0/2").with_status(0);
     merge(&scratch).with_status(1).saying(&["different inputs"]);
 }
+
+#[test]
+fn last_night_s_receipts_are_not_merged_for_tonight_s_input() {
+    let scratch = with_lot(3);
+    fs::rename(scratch.path("lot/wafer-03.parquet"), scratch.path("tonight")).unwrap();
+    shard(&scratch, "0/2").with_status(0);
+    shard(&scratch, "1/2").with_status(0);
+    merge(&scratch).with_status(0);
+    fs::rename(scratch.path("tonight"), scratch.path("lot/wafer-03.parquet")).unwrap();
+    merge(&scratch).with_status(1).saying(&["an earlier input"]);
+    // A merge may run where the input is not mounted.
+    fs::rename(scratch.path("lot"), scratch.path("elsewhere")).unwrap();
+    merge(&scratch).with_status(0).saying(&["not checked against it"]);
+}

@@ -129,7 +129,8 @@ fn a_killed_shard_is_the_only_one_resubmitted() {
         ];
         let partition =
             if extra.contains(&"--partition") { &[][..] } else { &["--partition", "night"] };
-        Ended::of(cluster.joined(scratch.command(&args)).args(partition).args(extra))
+        let mut command = cluster.joined(scratch.command(&args));
+        Ended::of(command.env("SQUEUE_PARTITION", "other").args(partition).args(extra))
     };
     submit(&["--partition", "absent"]).with_status(1).saying(&["sbatch refused", "partition"]);
 
@@ -140,7 +141,9 @@ fn a_killed_shard_is_the_only_one_resubmitted() {
     let pipes: Vec<_> = entries.map(|entry| cache.join(entry.unwrap().file_name())).collect();
     fs::create_dir_all(&cache).unwrap();
     Ended::of(Command::new("mkfifo").args(&pipes)).with_status(0);
-    let sent = submit(&[]).with_status(0).saying(&["submitted 4 shards"]);
+    let sent = submit(&["--sbatch=--job-name=x", "--sbatch=--quiet"])
+        .with_status(0)
+        .saying(&["submitted 4 shards"]);
     let arrays: Vec<&str> = sent
         .stderr
         .split("as job ")
@@ -202,4 +205,31 @@ fn printed_scripts_need_no_slurm_and_quote_their_paths() {
     Ended::of(Command::new("sh").arg("-c").arg(format!("{sbatch}\n{}", printed.stdout)))
         .with_status(0);
     assert!(tables(scratch.path(OUT)).contains_key("rsd.arrow"));
+}
+
+#[test]
+fn a_printed_script_whose_array_is_cancelled_publishes_nothing() {
+    let scratch = with_lot(2);
+    for shard in ["0/2", "1/2"] {
+        scratch
+            .waferfit(&["run", "pipeline.yaml", "--out", "out", "--shard", shard])
+            .with_status(0);
+    }
+    // Last night's lot is still there, untouched.
+    synth(&scratch, "tonight", 2, 3);
+    let merge_alone =
+        r#"sbatch() { job=$(cat); case "$*" in *--array*) echo 7;; *) sh -c "$job";; esac; }"#;
+    for shards in ["3", "2"] {
+        let args = ["submit", "pipeline.yaml", "--input", "tonight", "--out", "out", "--print"];
+        let script =
+            Ended::of(scratch.command(&args).args(["--shards", shards])).with_status(0).stdout;
+        let script = format!("{merge_alone}\n{script}");
+        Ended::of(Command::new("sh").args(["-c", &script]))
+            .with_status(1)
+            .saying(&["no finished shards"]);
+        assert!(tables(scratch.path("out")).is_empty());
+        scratch
+            .waferfit(&["run", "pipeline.yaml", "--out", "out", "--shard", "0/2"])
+            .with_status(0);
+    }
 }
