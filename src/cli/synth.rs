@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use super::exit::say;
+use super::grid::counted;
 use super::{Exit, Failure};
 use crate::synth::{self, Recipe, SynthError, TOX_NM, XJ_NM};
 
@@ -15,6 +16,9 @@ pub struct Args {
     /// Replace the lot that an earlier `synth` wrote there.
     #[arg(long)]
     replace: bool,
+    /// Write a CSV file for each device and kind of sweep, as an instrument would, in place of Parquet.
+    #[arg(long, conflicts_with_all = ["replace", "count"])]
+    exports: bool,
     #[command(flatten)]
     recipe: Box<Recipe>,
 }
@@ -28,13 +32,17 @@ impl From<SynthError> for Failure {
     }
 }
 
-pub fn execute(Args { out, replace, recipe }: Args) -> Result<Exit, Failure> {
-    let points = synth::write_lot(&recipe, &out, replace)?;
+pub fn execute(Args { out, replace, exports, recipe }: Args) -> Result<Exit, Failure> {
+    let points = if exports {
+        synth::write_exports(&recipe, &out)
+    } else {
+        synth::write_lot(&recipe, &out, replace)
+    }?;
     say(&format!(
-        "Wrote {points} points ({} × {} dies) and the true values (truth*.csv) to {}.\n\
+        "Wrote {points} points ({} of {}) and the true values (truth*.csv) to {}.\n\
          A pipeline needs `families: {{default: {{tox_nm: {TOX_NM}, xj_nm: {XJ_NM}}}}}`.",
-        recipe.wafers * recipe.lots.count,
-        recipe.dies,
+        counted(recipe.wafers * recipe.lots.count, "wafer"),
+        counted(recipe.dies, "die"),
         out.display()
     ));
     Ok(Exit::Done)

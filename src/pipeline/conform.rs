@@ -123,7 +123,13 @@ fn scalar(text: &str, kind: &str, schema: &Value) -> Option<Value> {
 fn list(node: &Node, items: &[Node], schema: &Value, name: &str, problems: &mut Problems) -> Value {
     let count = items.len() as u64;
     if let Some(least) = schema["minItems"].as_u64().filter(|&least| count < least) {
-        problems.add(node.line, format!("{name} has {count} values and needs at least {least}"));
+        problems.add(
+            node.line,
+            format!(
+                "{name} has {} and needs at least {least}",
+                crate::wording::counted(count, "value")
+            ),
+        );
     }
     if let Some(most) = schema["maxItems"].as_u64().filter(|&most| count > most) {
         problems.add(node.line, format!("{name} has {count} values; the limit is {most}"));

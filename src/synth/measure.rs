@@ -56,15 +56,15 @@ pub fn write_wafer(lot: &Lot, wafer: u32, path: &Path) -> io::Result<u64> {
 }
 
 /// One sweep, with its readings as the instrument signs them.
-struct Measured<'a> {
-    die: &'a Die,
+pub struct Measured<'a> {
+    pub die: &'a Die,
     structure: &'a Structure,
-    sweep: Sweep,
-    biases: &'a [Bias],
-    readings: Vec<f64>,
+    pub sweep: Sweep,
+    pub biases: &'a [Bias],
+    pub readings: Vec<f64>,
 }
 
-fn sweep_device<'a>(
+pub fn sweep_device<'a>(
     lot: &Lot,
     die: &'a Die,
     structure: &'a Structure,

@@ -1,5 +1,6 @@
 //! Synthetic lots, with their true parameters.
 
+mod exports;
 mod lots;
 mod measure;
 mod plan;
@@ -15,6 +16,7 @@ use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
 
+pub use exports::write_exports;
 pub use recipe::Recipe;
 
 use population::Lot;

@@ -7,6 +7,8 @@ use std::fmt::{self, Display, Formatter};
 use serde::Serialize;
 use serde_json::{Map, Value};
 
+use crate::wording::counted;
+
 /// From the worst.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -195,12 +197,15 @@ impl Display for Comparison {
 
 impl Comparison {
     fn write_differences(&self, out: &mut Formatter<'_>) -> fmt::Result {
-        let extent = format!("{} rows of {} tables", self.rows_compared, self.tables_compared);
+        let extent = format!(
+            "{} of {}",
+            counted(self.rows_compared, "row"),
+            counted(self.tables_compared, "table")
+        );
         if self.same {
             return writeln!(out, "No differences beyond tolerance in {extent}.");
         }
-        let plural = if self.total_differences == 1 { "" } else { "s" };
-        writeln!(out, "{} difference{plural} in {extent}.", self.total_differences)?;
+        writeln!(out, "{} in {extent}.", counted(self.total_differences, "difference"))?;
         if !self.differences.is_empty() {
             writeln!(out, "\nWorst first:")?;
         }
@@ -212,7 +217,7 @@ impl Comparison {
                 writeln!(out, "  {count:>8}  {place}")?;
             }
             if self.counts.len() > shown {
-                writeln!(out, "  and in {} more columns", self.counts.len() - shown)?;
+                writeln!(out, "  and in {}", counted(self.counts.len() - shown, "more column"))?;
             }
         }
         Ok(())

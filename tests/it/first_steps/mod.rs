@@ -2,3 +2,4 @@
 
 mod init;
 mod terminal;
+mod tutorial;
