@@ -144,6 +144,8 @@ def main() -> None:
         "memory": memory,
         "full": full,
     }
+    # `screening` is another name for the threshold job.
+    args.parts = ["thresholds" if name == "screening" else name for name in args.parts]
     if unknown := set(args.parts) - set(parts):
         parser.error(f"no part {', '.join(sorted(unknown))}")
     bench = Bench(args.waferfit, args.work, args.rounds)

@@ -154,7 +154,10 @@ fn narrow(columns: &mut Vec<Shown>, width: usize) -> Vec<String> {
     let is_value = |column: &Shown| !column.is(&KEYS) && !column.is(&VERDICT);
     let mut left_out: Vec<Shown> = Vec::new();
     for spare in SPARE_KEYS {
-        if is_too_wide(columns) && distinct_rows(columns, spare) == distinct_rows(columns, &[]) {
+        // A device is known by its name or by its size, so one of them stays.
+        let is_spare = !left_out.iter().any(|column| column.name == "device")
+            && distinct_rows(columns, spare) == distinct_rows(columns, &[]);
+        if is_spare && is_too_wide(columns) {
             left_out.extend(columns.extract_if(.., |column| column.is(spare)));
         }
     }

@@ -91,7 +91,8 @@ impl Naming {
     }
 
     fn check_assumptions(&mut self) {
-        let doubts: [(fn(&Clue) -> bool, &str); 4] = [
+        type Applies = fn(&Clue) -> bool;
+        let doubts: [(Applies, &str); 4] = [
             (
                 Clue::lacks_unit,
                 "Sizes with no unit are read as µm. If they are nm, name the groups `w_nm` and `l_nm`.",
@@ -129,7 +130,7 @@ impl Naming {
             let differs = |place: &&Place| {
                 let [used, other] =
                     names.each_ref().map(|names| names.get(*place).map_or("", |name| name));
-                used != other
+                used != other && !is_numbered_again(used, other, **place)
             };
             apart.extend(names.iter().flat_map(BTreeMap::keys).filter(differs));
         }
@@ -188,4 +189,19 @@ fn telling_name(root: &Path) -> Option<String> {
         clue.group.starts_with("temp") || (clue.group.ends_with("_um") && !clue.lead.is_empty())
     };
     clues::read(&format!("{name}/")).clues.iter().any(tells).then(|| name.to_owned())
+}
+
+/// Whether two names differ only by an index, as `a` and `a (2)` do. That may be a retest or another
+/// device, so it is left for the run to report.
+fn is_numbered_again(first: &str, second: &str, place: Place) -> bool {
+    let is_index = |text: &str| {
+        (1..=2).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_digit())
+    };
+    let extends = |short: &str, long: &str| {
+        let Some(rest) = long.strip_prefix(short) else { return false };
+        let index = rest.trim_start_matches(|letter: char| !letter.is_alphanumeric());
+        is_index(index) && (short.is_empty() || index.len() < rest.len())
+    };
+    let follows_the_sweep = place.0 == MEASUREMENT && is_index(first) && is_index(second);
+    follows_the_sweep || extends(first, second) || extends(second, first)
 }

@@ -110,9 +110,15 @@ fn a_p_channel_device_stored_as_magnitudes_takes_its_polarity_from_its_name() {
 
 #[test]
 fn a_run_number_or_a_date_makes_no_other_device() {
-    let scratch = lay_out(&["W1_L1_run1.csv", "W1_L1_2026-03-01.csv"], with_vds);
-    init_and_run(&scratch, "data").saying(&["TODO: Retests disagree", "retest: last"]);
-    assert_eq!(scratch.table("vt").one(&[]).text("reason"), "retests_disagree");
+    for names in [
+        ["W1_L1_run1.csv", "W1_L1_2026-03-01.csv"],
+        ["W1_L1_M7.csv", "W1_L1_M7 (2).csv"],
+        ["W1_L1_IdVg_1.csv", "W1_L1_IdVg_2.csv"],
+    ] {
+        let scratch = lay_out(&names, with_vds);
+        init_and_run(&scratch, "data").saying(&["TODO: Retests disagree", "retest: last"]);
+        assert_eq!(scratch.table("vt").one(&[]).text("reason"), "retests_disagree");
+    }
 }
 
 #[test]
