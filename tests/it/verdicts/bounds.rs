@@ -173,3 +173,56 @@ fn noisy_weak_and_buried_devices_keep_their_values() {
     let found = row(&scratch, "figures", "buried");
     assert!(!trusts(&found, "swing_mv_dec") && covers(&found, "swing_mv_dec", true_swing(TYPICAL)));
 }
+
+#[test]
+fn a_slow_ripple_is_named() {
+    let mut bench = Bench::new();
+    let clean = transfer(TYPICAL, 0.05);
+    for (depth, period) in [(0.0, 1.0), (0.015, 0.12), (0.03, 0.2), (0.05, 0.35)] {
+        let wave = |point: &mut Point| {
+            point.value *= 1.0 + depth * (std::f64::consts::TAU * point.vgs / period).sin()
+        };
+        let points = bench.noisy(&changed(&clean, wave), 1e-3, 1e-11);
+        bench.add(depth.to_string(), &points);
+    }
+    for found in bench.run(&pipeline(&["max_gm"])).table("max_gm").rows {
+        assert_eq!(
+            found.text("reason"),
+            if found.text("device") == "0" { "" } else { "ripple" },
+            "{found:?}"
+        );
+    }
+}
+
+#[test]
+fn a_threshold_behind_a_series_resistance_is_doubted_or_covered() {
+    let mut bench = Bench::new();
+    let clean = transfer(TYPICAL, 0.05);
+    for ohm in [0.0, 1e3, 2e3, 4e3, 1e4] {
+        bench.add(
+            ohm.to_string(),
+            &changed(&clean, |point| point.value /= 1.0 + point.value * ohm / 0.05),
+        );
+    }
+    let methods = ["max_gm", "gm_slope", "second_derivative", "gm_over_id"];
+    let scratch = bench.run(&pipeline(&methods));
+    for method in methods {
+        let truth = row(&scratch, method, "0").number("vt");
+        for found in scratch.table(method).rows.iter().filter(|found| trusts(found, "vt")) {
+            assert!(
+                covers(found, "vt", truth) || (found.number("vt") - truth).abs() < 0.01,
+                "{method}: {found:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn millivolts_stored_as_volts_are_named() {
+    let mut bench = Bench::new();
+    bench.add("a", &changed(&transfer(TYPICAL, 0.05), |point| point.vgs *= 1e3));
+    assert_eq!(
+        bench.run(&pipeline(&["figures"])).table("figures").one(&[]).text("reason"),
+        "voltage_unit"
+    );
+}

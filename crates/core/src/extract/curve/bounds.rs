@@ -17,6 +17,9 @@ const SIZE_MARGIN: f64 = 1.5;
 /// Below this temperature, in kelvin, phonons no longer set the mobility.
 const COLDEST: f64 = 40.0;
 const LARGEST_SERIES_SHARE: f64 = 1.0 / 3.0;
+/// The share of the resistance at the top of a sweep that the gate does not control. Sound devices of 45 nm
+/// to 1 µm stay under the first. From there to the second, its bias comes to count as an error.
+const SERIES_AT_TOP: [f64; 2] = [0.7, 0.8];
 /// A stray current only widens a threshold's error, unless it could move it by more than this, in volts,
 const LARGEST_STRAY_SHIFT: f64 = 0.05;
 /// or is more than this fraction of the current read.
@@ -41,6 +44,17 @@ pub fn mobility_doubt(curve: &Curve, process: &Process) -> Option<Reason> {
 /// is read where the curve has this `ids` and `gm`; and the doubts about reading it there.
 pub fn bench_error(curve: &Curve, ids: f64, gm: f64) -> Graded<f64> {
     with_stray(curve, curve.screening.stray, ids, gm)
+        .map(|error| libm::hypot(error, series_error(curve, ids, gm)))
+}
+
+/// The error, in volts, from an unusual series resistance. One that takes the share s of Vds lowers a
+/// tangent's intercept by s·Id/gm, and by up to four times that since it moves the peak too.
+pub fn series_error(curve: &Curve, ids: f64, gm: f64) -> f64 {
+    let share = |ids: f64| ids * curve.screening.series_ohm / curve.bias.vds;
+    let [usual, unusual] = SERIES_AT_TOP;
+    let at_top = share(curve.y.last().copied().unwrap_or(0.0));
+    let weight = ((at_top - usual) / (unusual - usual)).clamp(0.0, 1.0);
+    if weight > 0.0 { 1.5 * weight * share(ids) * ids / gm } else { 0.0 }
 }
 
 /// The same for a tangent in strong inversion. There a hump's transistor only adds its small share

@@ -11,6 +11,7 @@ mod jump;
 mod masked;
 mod noise;
 mod ranges;
+mod ripple;
 mod siblings;
 mod slopes;
 mod spikes;
@@ -44,6 +45,8 @@ reasons! {
     NOISY = "noisy";
     /// The curve has jumps or dips that are neither noise nor single spikes, as from a poor contact.
     ERRATIC = "erratic";
+    /// The current waves slowly about its course, as with mains hum. Integrate over whole mains cycles.
+    RIPPLE = "ripple";
     /// The current leaps between two points, as when a contact closes or an oxide breaks down.
     JUMP = "jump";
     /// A second transistor, such as one along the channel's edge, turns on before the main one and leaves a hump in weak inversion.
@@ -57,6 +60,8 @@ reasons! {
     /// The channel conducts more than 0.1 S per square, far more than any real one. Check the current's unit,
     /// the size and `multiplier`.
     CURRENT_UNIT = "current_unit";
+    /// The gate voltage passes 300 V, which no gate withstands. Check whether millivolts were stored as volts.
+    VOLTAGE_UNIT = "voltage_unit";
     /// This curve passed, but others show that its device is shorted, leaking or erratic.
     BAD_DEVICE = "bad_device";
 }

@@ -1,7 +1,7 @@
 //! Thresholds from the steepest tangent of Id, √Id or gm, and from the peak of dgm/dVgs.
 
 use super::Workspace;
-use super::bounds::tangent_error;
+use super::bounds::{series_error, tangent_error};
 use super::regime::{NOT_LINEAR, NOT_SATURATED, Regime};
 use super::sketch::{self, Plane};
 use super::trace::{PEAK_AT_END, Search, Signal, Trace};
@@ -39,6 +39,8 @@ pub struct SteepestRise {
     pub(super) shoulder: f64,
     /// What [`tangent_error`] finds at the peak. It holds for every threshold of strong inversion.
     pub(super) bench: Graded<f64>,
+    /// What [`series_error`] finds there. It holds for those that do not fit θ.
+    by_series: f64,
     /// Whether the signal leaves zero along the tangent, with no weak inversion, as a hand model's does.
     corner: bool,
     /// The filter that found the slope.
@@ -134,11 +136,12 @@ fn steepest_rise(
     sensitivity.add(-1.0 / run, stencil, Order::Value, peak.index);
     let error = run * trace.error(signal, sensitivity) * step / peak.height;
     let ids = trace.ids.values[peak.index].abs();
-    let bench = tangent_error(curve, ids, peak.height / step * ids / (signal.by_gain)(ids));
+    let gm = peak.height / step * ids / (signal.by_gain)(ids);
+    let (bench, by_series) = (tangent_error(curve, ids, gm), series_error(curve, ids, gm));
     // A trap that switches under the tangent tilts it, by more than noise of the same size would.
     let by_traps = curve.screening.telegraph.max(1.5 * curve.screening.noise_gate);
     let intercept = Estimate::new(trace.ids.x(peak.position - run), error);
-    let intercept = intercept.widened(bench.value).widened(by_traps);
+    let intercept = intercept.widened(bench.value).widened(by_traps).widened(by_series);
 
     let level = 0.8 * peak.height;
     let slopes = &search.derivative[range.start..=peak.index];
@@ -163,7 +166,7 @@ fn steepest_rise(
     let by_noise = search.variance[peak.index].sqrt();
     let falls = (corner || !peak.at_end()) && chord_beyond < slope.value - by_noise;
     let slope = slope.scaled(1.0 / step);
-    let rise = SteepestRise { intercept, slope, peak, shoulder, bench, corner, stencil };
+    let rise = SteepestRise { intercept, slope, peak, shoulder, bench, by_series, corner, stencil };
     let doubt = trace.grade(curve, intercept, SLOPE_STEP).doubt;
     // A square law's root, and a corner with constant mobility, have one slope and so no peak.
     let has_one_slope = straight && (corner || Regime::of(curve) == Regime::Saturated);
@@ -217,8 +220,8 @@ pub fn second_derivative(curve: &Curve, work: &mut Workspace) -> Outcome<Estimat
 }
 
 fn graded_bend(curve: &Curve, work: &mut Workspace, vt: Graded<Estimate>) -> Outcome<Estimate> {
-    let bench = max_gm(curve, work)?.value.bench;
-    let vt = bench.map(|error| vt.value.widened(error)).doubted(vt.doubt);
+    let SteepestRise { bench, by_series, .. } = max_gm(curve, work)?.value;
+    let vt = bench.map(|error| vt.value.widened(error).widened(by_series)).doubted(vt.doubt);
     Ok(vt.doubted(work.trace.grade(curve, vt.value, BEND_STEP).doubt))
 }
 

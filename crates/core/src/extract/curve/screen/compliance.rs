@@ -45,6 +45,7 @@ pub fn stuck_run(head: &CurveHead, points: &Points) -> Option<Range<usize>> {
         return None;
     }
     let largest = y.iter().fold(0.0, |largest, y| y.abs().max(largest));
+    let least = y.iter().map(|y| y.abs()).filter(|y| *y > 0.0).fold(largest, f64::min);
     let mut end = 0;
     y.chunk_by(equal).find_map(|run| {
         let (start, level) = (end, run[0]);
@@ -52,7 +53,7 @@ pub fn stuck_run(head: &CurveHead, points: &Points) -> Option<Range<usize>> {
         let mut beside = start.checked_sub(1).into_iter().chain([end]).filter_map(|at| y.get(at));
         let apart = beside.all(|y| (y - level).abs() > 0.5 * y.abs().max(level.abs()));
         // Smaller ones are the last digit of a meter's floor.
-        let large = level.abs() > 0.01 * largest;
+        let large = level.abs() > (0.01 * largest).min(1e3 * least);
         ((3..y.len() / 2).contains(&run.len()) && apart && large).then_some(start..end)
     })
 }

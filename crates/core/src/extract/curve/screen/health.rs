@@ -5,7 +5,8 @@ use std::ops::Range;
 use super::noise::Roughness;
 use super::{
     CURRENT_UNIT, ERRATIC, FALLING_CURRENT, GATE_LEAKAGE, JUMP, LEAKING, NEVER_OFF, NEVER_ON,
-    NO_DRAIN_BIAS, NOISY, OPEN, Points, REVERSED_CURRENT, SHORT, gate, jump, slopes,
+    NO_DRAIN_BIAS, NOISY, OPEN, Points, REVERSED_CURRENT, RIPPLE, SHORT, VOLTAGE_UNIT, gate, jump,
+    ripple, slopes,
 };
 use crate::device::{CurveHead, DeviceKey, Reason, Screening, thermal_voltage};
 use crate::extract::curve::regime::LEAST_VDS;
@@ -18,6 +19,8 @@ const LEAST_CONDUCTANCE: f64 = 1e-6;
 pub const THRESHOLD_CURRENT: f64 = 3e-7;
 /// Siemens per square: some ten times what any inversion layer reaches.
 const LARGEST_CONDUCTANCE: f64 = 0.1;
+/// Volts. Back gates under 300 nm of oxide are swept to a third of this.
+const LARGEST_VGS: f64 = 300.0;
 const LEAST_ON_OFF_RATIO: f64 = 10.0;
 const LARGEST_LEAK: f64 = 3e-3;
 pub const LARGEST_RELATIVE_NOISE: f64 = 0.05;
@@ -73,7 +76,9 @@ pub fn judge_transfer(
         (stays_on, NEVER_OFF),
         (leaks, LEAKING),
         (on > LARGEST_CONDUCTANCE * vds * key.squares(), CURRENT_UNIT),
+        (points.x[y.len() - 1].max(-points.x[0]) > LARGEST_VGS, VOLTAGE_UNIT),
         (is_erratic(found, y, rough), ERRATIC),
+        (ripple::has_ripple(found, points, on), RIPPLE),
         (jump.is_some_and(|ids| ids > FOOT * on), JUMP),
         (gate.is_some_and(|ig| ig > FOOT * on), GATE_LEAKAGE),
         (noisy || floor > LARGEST_FLOOR * on, NOISY),
