@@ -20,7 +20,7 @@ pub fn write_exports(recipe: &Recipe, out: &Path) -> Result<u64, SynthError> {
     if let Some(entry) = fs::read_dir(out).into_iter().flatten().flatten().next() {
         return Err(SynthError::Foreign(entry.path()));
     }
-    write(&Lot::new(recipe), out)
+    write(&Lot::new(recipe, 1), out)
         .map_err(|source| SynthError::Write { path: out.to_owned(), source })
 }
 
@@ -47,7 +47,7 @@ fn write(lot: &Lot, out: &Path) -> io::Result<u64> {
             }
         }
     }
-    truth::write(lot, out).map(|()| points)
+    truth::write(&lot.recipe, out).map(|()| points)
 }
 
 fn table(curves: &[Measured], sweep: Sweep) -> Option<String> {
