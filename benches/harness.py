@@ -14,11 +14,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+# What was compared, the result, the target, and the measurements behind the result.
+Row = tuple[str, str, str, str]
+
 # A child's peak memory starts at its parent's, so a small process stands between us and waferfit.
-PEAK_OF_CHILD = """
+USAGE_OF_CHILD = """
 import resource, subprocess, sys
 subprocess.run(sys.argv[1:], check=True, stderr=subprocess.DEVNULL)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_maxrss, usage.ru_utime + usage.ru_stime)
 """
 
 
@@ -59,14 +63,19 @@ class Bench:
         args = self.fresh_run(pipeline, data)
         return seconds(lambda: self.call(*args, *extra))
 
+    def usage(self, args: list[str | Path]) -> tuple[float, float]:
+        """A call's peak resident memory in MB, and its seconds of processor time."""
+        command: list[str | Path] = [sys.executable, "-S", "-c", USAGE_OF_CHILD, self.waferfit]
+        peak, processor = map(float, subprocess.check_output([*command, *args]).split())
+        unit = 1 if sys.platform == "darwin" else 1024
+        return peak * unit / 1e6, processor
+
     def run_peak(self, pipeline: Path, data: Path) -> tuple[float, float]:
         """A run's peak resident memory in MB, and its seconds."""
-        command: list[str | Path] = [sys.executable, "-S", "-c", PEAK_OF_CHILD, self.waferfit]
         args = self.fresh_run(pipeline, data)
         started = time.perf_counter()
-        peak = int(subprocess.check_output([*command, *args]))
-        unit = 1 if sys.platform == "darwin" else 1024
-        return peak * unit / 1e6, time.perf_counter() - started
+        peak, _ = self.usage(args)
+        return peak, time.perf_counter() - started
 
     def in_turns(self, *contenders: Callable[[], float]) -> list[float]:
         """Each contender's median time. Taking turns spreads the machine's drift over all."""

@@ -10,16 +10,14 @@ from pathlib import Path
 import baseline_models
 import baseline_thresholds
 import pyarrow.parquet as pq
-from harness import Bench, files, one_file, points, seconds
+from harness import Bench, Row, files, one_file, points, seconds
+from history import history
 from pyarrow import ipc
 
 ROOT = Path(__file__).resolve().parent.parent
 THRESHOLD_JOB = ROOT / "benches/thresholds.yaml"
 FULL = ROOT / "pipelines/full.yaml"
 TEXT_COLUMNS = ["lot", "wafer", "family", "device", "polarity", "sweep"]
-
-# What was compared, the result, the target, and the measurements behind the result.
-Row = tuple[str, str, str, str]
 
 
 def threshold_job(bench: Bench) -> Iterator[Row]:
@@ -127,14 +125,16 @@ def full(bench: Bench) -> Iterator[Row]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "parts", nargs="*", help="thresholds, models, spice, threads, memory, full [all]"
-    )
+    names = "thresholds, models, spice, threads, memory, history, full"
+    parser.add_argument("parts", nargs="*", help=f"{names} [all]")
     parser.add_argument("--waferfit", type=Path, required=True, help=argparse.SUPPRESS)
     parser.add_argument("--work", type=Path, required=True, help="where the data is kept")
     parser.add_argument("--rounds", type=int, default=5, help="timings behind each median")
     ihp = ROOT.parent / "shared/data/ihp-sg13g2/measurements.parquet"
     parser.add_argument("--ihp", type=Path, default=ihp, help="IHP's measurements, as Parquet")
+    parser.add_argument("--wafers", type=int, default=2, help="in each lot of the history")
+    parser.add_argument("--dies", type=int, default=69, help="on each wafer of the history")
+    parser.add_argument("--filler-dies", type=int, help="in the lots that are not timed [--dies]")
     args = parser.parse_args()
     parts: dict[str, Callable[[Bench], Iterator[Row]]] = {
         "thresholds": threshold_job,
@@ -142,6 +142,9 @@ def main() -> None:
         "spice": partial(spice, ihp=args.ihp),
         "threads": threads,
         "memory": memory,
+        "history": lambda bench: history(
+            bench, args.wafers, args.dies, args.filler_dies or args.dies
+        ),
         "full": full,
     }
     # `screening` is another name for the threshold job.

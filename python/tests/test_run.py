@@ -203,3 +203,13 @@ def test_an_unreadable_file_warns_and_a_failed_gate_is_a_value(lot):
     assert [Path(path).name for path, _ in results.unreadable] == ["cut.parquet"]
     assert results["vt"]["wafer"].unique().to_list() == ["01"]
     assert "step `gate`" in results.failed_gates[0]
+
+
+def test_a_history_grows_by_each_table(frame):
+    for lot in ("A", "B"):
+        table = frame.with_columns(lot=pl.lit(lot))
+        results = waferfit.run(SMALL, table, "history", partitioned=True)
+    assert results["vt"]["lot"].unique(maintain_order=True).to_list() == ["A", "B"]
+    assert pl.read_parquet("history/vt").equals(waferfit.open("history")["vt"])
+    with pytest.raises(waferfit.ArgumentError, match="needs `out`"):
+        waferfit.run(SMALL, frame, partitioned=True)

@@ -26,6 +26,8 @@ def run(
     threads: int | None = None,
     *,
     progress: bool = True,
+    partitioned: bool = False,
+    rehash: bool = False,
 ) -> Results:
     """Runs a pipeline, and gives the same tables as `waferfit run`.
 
@@ -40,6 +42,10 @@ def run(
             and nothing is left on disk.
         threads: By default, all cores.
         progress: Whether to draw a progress bar, if stderr is a terminal.
+        partitioned: Whether `out` is a history, as with the command's `--partitioned`: the tables
+            are Hive-partitioned Parquet, and the run adds its wafers to those already there.
+        rehash: Whether a history's input files are hashed even if their size and times have not
+            changed.
 
     Returns:
         The tables by name, as polars DataFrames. A bad device is a row, and a failed gate is in
@@ -53,10 +59,14 @@ def run(
     """
     if threads is not None and not 1 <= operator.index(threads) <= _MOST_THREADS:
         raise ArgumentError(f"`threads` is {threads}, and must be from 1 to {_MOST_THREADS}")
+    if partitioned and out is None:
+        raise ArgumentError("`partitioned` needs `out`, the folder of the history")
     if isinstance(pipeline, Mapping):
         job = _native.Run.from_text(_as_text(pipeline))
     else:
         job = _native.Run.from_file(pipeline)
+    if partitioned:
+        job.keep_history(rehash)
     if isinstance(input, str | os.PathLike):
         job.read_path(input)
     elif input is not None:

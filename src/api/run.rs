@@ -22,6 +22,8 @@ pub struct Run<'a> {
     pipeline: Pipeline,
     batches: Option<Vec<RecordBatch>>,
     out: Option<PathBuf>,
+    partitioned: bool,
+    rehash: bool,
     threads: usize,
     cancel: Cancel,
     listener: Option<Listener<'a>>,
@@ -35,6 +37,8 @@ impl<'a> Run<'a> {
             pipeline,
             batches: None,
             out: None,
+            partitioned: false,
+            rehash: false,
             threads: 0,
             cancel: Cancel::new(),
             listener: None,
@@ -59,6 +63,17 @@ impl<'a> Run<'a> {
     /// the system's temporary folder, and leaves nothing behind.
     pub fn out(self, dir: impl AsRef<Path>) -> Self {
         Self { out: Some(absolute(dir.as_ref())), ..self }
+    }
+
+    /// Whether the folder given to [`Self::out`] is a history, as with the command's `--partitioned`:
+    /// the tables are Hive-partitioned Parquet, and a run adds its wafers to those already there.
+    pub fn partitioned(self, partitioned: bool) -> Self {
+        Self { partitioned, ..self }
+    }
+
+    /// Whether a history's input files are hashed even if their size and times have not changed.
+    pub fn rehash(self, rehash: bool) -> Self {
+        Self { rehash, ..self }
     }
 
     /// The size of the run's own thread pool; 0, the default, is all cores.
@@ -98,9 +113,20 @@ impl<'a> Run<'a> {
     }
 
     fn publish(self, out: &Path, use_cache: bool) -> Result<Manifest, Error> {
-        let Self { pipeline, batches, threads, cancel, listener, progress_bar, .. } = self;
+        let Self {
+            pipeline,
+            batches,
+            threads,
+            cancel,
+            listener,
+            progress_bar,
+            partitioned,
+            rehash,
+            ..
+        } = self;
         let (pipeline, out) = (pipeline.0, out.to_owned());
-        let job = Job { pipeline, batches, out, outputs: Outputs::default(), use_cache };
+        let outputs = Outputs { partitioned, ..Outputs::default() };
+        let job = Job { pipeline, batches, out, outputs, use_cache, rehash };
         let bar = progress_bar.then(Bar::on_terminal).flatten();
         let work = || {
             run::run(&job, &|event| {

@@ -36,6 +36,7 @@ pub fn execute(Args { out }: Args) -> Result<Exit, Failure> {
         out,
         outputs,
         use_cache: true,
+        rehash: false,
     };
     let exit = super::run::whole(&job)?;
     let (out, copy) = (job.out.display(), copy.display());

@@ -4,8 +4,10 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use super::exit::say;
+use super::report::lot_named;
 use super::{Exit, Failure};
 use crate::report::spice::{self, Variable};
+use crate::run::history::lot_results;
 use crate::stats::MAX_CORRELATED;
 use crate::steps::suggest;
 use crate::tables::{Results, write_atomically};
@@ -24,10 +26,16 @@ pub struct Args {
     /// Export only the variables of this name, in which `*` stands for any text. May be repeated.
     #[arg(long, value_name = "PATTERN")]
     only: Vec<glob::Pattern>,
+    /// In a partitioned folder, export this lot alone instead of all dies of all lots.
+    #[arg(long, value_name = "NAME")]
+    lot: Option<String>,
 }
 
 pub fn execute(args: Args) -> Result<Exit, Failure> {
-    let results = Results::open(&args.dir).map_err(Failure::failed)?;
+    let mut results = Results::open(&args.dir).map_err(Failure::failed)?;
+    if let Some(lot) = &args.lot {
+        results = lot_results(&results, Some(lot_named(&results, lot)?))?;
+    }
     let step = choose_step(&results, args.step.as_deref()).map_err(Failure::usage)?;
     let mut variables = spice::variables(&results, step).map_err(Failure::failed)?;
     let available = variables.len();

@@ -42,6 +42,12 @@ pub struct JobArgs {
     /// Compute everything afresh, and leave the cache as it is
     #[arg(long)]
     pub no_cache: bool,
+    /// Keep a history: write Hive-partitioned Parquet, and only for new or changed wafers
+    #[arg(long)]
+    pub partitioned: bool,
+    /// Hash every input file, also those whose size and times have not changed
+    #[arg(long, requires = "partitioned")]
+    pub rehash: bool,
 }
 
 impl JobArgs {
@@ -50,8 +56,13 @@ impl JobArgs {
             pipeline: pipeline::load(&self.pipeline, self.input.as_deref())?,
             batches: None,
             out: self.out.clone(),
-            outputs: Outputs { format: self.format, report: self.report },
+            outputs: Outputs {
+                format: self.format,
+                report: self.report,
+                partitioned: self.partitioned,
+            },
             use_cache: !self.no_cache,
+            rehash: self.rehash,
         })
     }
 }

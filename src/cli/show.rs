@@ -13,6 +13,7 @@ use super::fitted::{NULL, Shown, fitted, side_by_side};
 use super::grid::counted;
 use super::summary::summary;
 use super::{Exit, Failure};
+use crate::device::WaferKey;
 use crate::pipeline::schema::plain;
 use crate::steps::suggest;
 use crate::tables::{Results, StoredTable};
@@ -43,7 +44,11 @@ fn condition(text: &str) -> Result<(String, String), &'static str> {
 }
 
 pub fn execute(args: Args) -> Result<Exit, Failure> {
-    let results = Results::open(&args.dir).map_err(Failure::failed)?;
+    let mut results = Results::open(&args.dir).map_err(Failure::failed)?;
+    if let Some((_, lot)) = args.conditions.iter().find(|(column, _)| column == "lot") {
+        let is_wanted = |key: &WaferKey| reads_as(key.lot.as_deref().unwrap_or(NULL), lot);
+        results.manifest = results.manifest.narrowed(is_wanted).into_owned();
+    }
     let names = || results.manifest.tables().map(|table| table.name.as_str());
     let Some(name) = &args.table else {
         answer(&format!(
@@ -131,7 +136,10 @@ fn float(column: &ArrayRef, row: usize) -> Option<f64> {
 }
 
 fn equals(column: &ArrayRef, row: usize, value: &str) -> bool {
-    let shown = cell(column, row);
+    reads_as(&cell(column, row), value)
+}
+
+fn reads_as(shown: &str, value: &str) -> bool {
     shown == value
         || matches!((shown.parse::<f64>(), value.parse::<f64>()), (Ok(a), Ok(b)) if a == b)
 }

@@ -53,6 +53,8 @@ pub fn execute(args: Args, threads: Option<u16>, launcher: &[OsString]) -> Resul
     let mut run_args = vec![word("run"), pipeline.as_os_str(), word("--out"), out.as_os_str()];
     run_args.extend(input.iter().flat_map(|input| [word("--input"), input.as_os_str()]));
     run_args.extend(args.job.no_cache.then_some(word("--no-cache")));
+    run_args.extend(args.job.partitioned.then_some(word("--partitioned")));
+    run_args.extend(args.job.rehash.then_some(word("--rehash")));
     run_args.extend(&shared);
     let merge_args = [word("merge"), out.as_os_str()].into_iter().chain(shared).collect();
 

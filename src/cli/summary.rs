@@ -22,6 +22,9 @@ pub fn summary(manifest: &Manifest) -> String {
         manifest.seconds.get("total").unwrap_or(&0.0),
         reuse(manifest.steps.iter().map(|step| (step.wafers_computed, step.wafers_reused))),
     );
+    if manifest.is_partitioned() {
+        let _ = write!(text, "\npartitioned, with {}", counted(manifest.lots().count(), "lot"));
+    }
     text + &listed("note", &manifest.notes)
         + &listed("unreadable", &fault_messages(&manifest.unreadable))
         + &listed("gate failed", &manifest.failed_gates)

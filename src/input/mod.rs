@@ -21,7 +21,7 @@ mod catalog;
 #[cfg(test)]
 mod fuzz;
 
-pub use catalog::{Catalog, Probe, Stamp, Stated, TABLE_IN_MEMORY, probe};
+pub use catalog::{Catalog, Probe, Stamp, Stated, Surveys, TABLE_IN_MEMORY, probe};
 pub use curves::measurement_schema;
 pub use options::{InputOptions, group_column};
 pub use readers::{decode_text, is_panic_caught};

@@ -149,7 +149,8 @@ impl<'a> Plotter<'a> {
             input,
             by_wafer.keys(),
         );
-        let beside = scene::read_beside(self.manifest, self.tables, &self.pipeline, rows)?;
+        let manifest = self.manifest.narrowed(|key| by_wafer.contains_key(key));
+        let beside = scene::read_beside(&manifest, self.tables, &self.pipeline, rows)?;
         let mut pictures: Vec<(usize, Result<T, String>)> = Vec::new();
         for (wafer, dies) in &by_wafer {
             let loaded = data.load(wafer, dies.keys());

@@ -6,7 +6,7 @@ use arrow_array::RecordBatch;
 
 use super::stored::{Row, Tables};
 use super::{Input, MOST_ROWS, PlotError};
-use crate::device::{same_bias, same_size, same_temperature};
+use crate::device::{WaferKey, same_bias, same_size, same_temperature};
 use crate::steps::suggest;
 use crate::tables::{Cell, Manifest};
 
@@ -63,6 +63,17 @@ impl Condition {
             .map(String::as_str)
             .chain(parts.filter(|part| !part.is_empty()))
             .collect()
+    }
+
+    /// Whether any row of this wafer could meet it.
+    fn admits(&self, key: &WaferKey) -> bool {
+        let name = match self.column.as_str() {
+            "lot" => &key.lot,
+            "wafer" => &key.wafer,
+            _ => return true,
+        };
+        let cell = name.as_deref().map_or(Cell::Null, Cell::Text);
+        self.alternatives().iter().any(|typed| fit(&self.column, cell, false, typed) != Fit::No)
     }
 
     fn text(&self) -> String {
@@ -252,6 +263,7 @@ pub fn find(
     request: &Request,
 ) -> Result<(Vec<Row>, usize), PlotError> {
     let (conditions, first) = (&request.conditions[..], request.first);
+    let manifest = &*manifest.narrowed(|key| conditions.iter().all(|one| one.admits(key)));
     let search = Search { manifest, tables, step };
     // An exact bias on an n-channel device says nothing of how a p-channel's was meant.
     let side = |batch: &RecordBatch, row| {

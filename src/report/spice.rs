@@ -2,6 +2,7 @@
 //!
 //! Expressions stand in single quotes, which ngspice and HSPICE both read; HSPICE takes no braces.
 
+use std::collections::BTreeMap;
 use std::fmt::{self, Write};
 
 use crate::stats::{Component, Correlation, MIN_PAIRED, PartAverage, floats};
@@ -40,6 +41,37 @@ impl Variable {
             && self.robust_sigma > 0.0
             && self.sigma > 1.5 * self.robust_sigma
     }
+
+    /// Takes in the dies of another lot. Mean and σ become those of all dies; the robust σ is joined in
+    /// the same way, which is near enough to tell whether outliers widen σ.
+    fn pool(&mut self, other: Self) {
+        let (own, more) = (self.dies as f64, other.dies as f64);
+        let (all, shift) = (own + more, other.mean - self.mean);
+        let between = shift * shift * own * more / all;
+        let pooled = |a: f64, b: f64| {
+            (((own - 1.0) * a * a + (more - 1.0) * b * b + between) / (all - 1.0)).sqrt()
+        };
+        self.sigma = pooled(self.sigma, other.sigma);
+        self.robust_sigma = pooled(self.robust_sigma, other.robust_sigma);
+        self.mean += shift * more / all;
+        self.dies += other.dies;
+        self.correlated |= other.correlated;
+        self.suspect_counted |= other.suspect_counted;
+        self.caveat = self.caveat.take().or(other.caveat);
+    }
+}
+
+/// A history has each variable once for each lot.
+fn pooled(of_lots: Vec<Variable>) -> Vec<Variable> {
+    let (mut variables, mut places) = (Vec::<Variable>::new(), BTreeMap::new());
+    for variable in of_lots {
+        let place = *places.entry(variable.name.clone()).or_insert(variables.len());
+        match variables.get_mut(place) {
+            Some(known) => known.pool(variable),
+            None => variables.push(variable),
+        }
+    }
+    variables
 }
 
 fn further(results: &Results, step: &str, name: &str) -> Result<StoredTable, String> {
@@ -69,7 +101,7 @@ pub fn variables(results: &Results, step: &str) -> Result<Vec<Variable>, String>
         Some(none) if none.is_empty() => {
             Err(format!("`{step}` counted no values; `waferfit show DIR {step}` gives the reasons"))
         }
-        Some(variables) => Ok(variables),
+        Some(variables) => Ok(pooled(variables)),
     }
 }
 

@@ -18,7 +18,8 @@ use crate::device::{DEFAULT_TEMP_K, WaferKey};
 use crate::pipeline::{Pipeline, PlannedStep, QUALITY};
 use crate::steps::{LotContext, LotError, LotInput, LotOutput, Work};
 use crate::tables::{
-    FORMAT_VERSION, Format, MANIFEST_FILE, Manifest, StoredTable, write_atomically,
+    FORMAT_VERSION, Format, MANIFEST_FILE, Manifest, Scope, StepRecord, StoredTable,
+    write_atomically,
 };
 
 pub struct Assembly<'a> {
@@ -31,6 +32,17 @@ pub struct Assembly<'a> {
 }
 
 impl Assembly<'_> {
+    /// What a manifest says before any step has run.
+    pub fn manifest(&self) -> Manifest {
+        Manifest {
+            format_version: FORMAT_VERSION,
+            program: "waferfit".to_owned(),
+            program_version: env!("CARGO_PKG_VERSION").to_owned(),
+            pipeline: self.pipeline.resolved(),
+            ..Manifest::default()
+        }
+    }
+
     pub fn publish(&self, mut computed: Computed) -> Result<Manifest, RunError> {
         let Self { pipeline, folder, .. } = *self;
         computed.check_any(pipeline)?;
@@ -41,21 +53,9 @@ impl Assembly<'_> {
         let staged = folder.scratch().join("results");
         fs::create_dir_all(&staged).map_err(RunError::at("create", &staged))?;
 
-        let mut manifest = Manifest {
-            format_version: FORMAT_VERSION,
-            program: "waferfit".to_owned(),
-            program_version: env!("CARGO_PKG_VERSION").to_owned(),
-            pipeline: pipeline.resolved(),
-            notes: computed.notes.lines(),
-            seconds: computed.seconds.clone(),
-            ..Manifest::default()
-        };
-        if let count @ 1.. = computed.inventory.devices_without_temperature {
-            let devices = if count == 1 { "device has" } else { "devices have" };
-            let note =
-                format!("{count} {devices} no `temp_k`; the methods used {DEFAULT_TEMP_K} K");
-            manifest.notes.push(note);
-        }
+        let (notes, seconds) = (computed.notes.lines(), computed.seconds.clone());
+        let mut manifest = Manifest { notes, seconds, ..self.manifest() };
+        manifest.notes.extend(temperature_note(computed.inventory.devices_without_temperature));
         // The wait for the disk has a thread of its own, so that it overlaps the writing of other tables.
         std::thread::scope(|threads| {
             let (written, to_sync) = mpsc::channel::<PathBuf>();
@@ -130,14 +130,7 @@ impl Assembly<'_> {
             joined.collect::<Result<Vec<_>, RunError>>()?.into_iter().unzip();
         computed.inventory.check_selects(self.pipeline, &matched)?;
         manifest.steps = records;
-        for step in
-            manifest.steps.iter().filter(|step| step.rows.total() == 0 && step.uses != QUALITY)
-        {
-            manifest.notes.push(format!(
-                "step `{}` found no curves that it suits, so its table is empty; see `waferfit steps {}`",
-                step.id, step.uses
-            ));
-        }
+        manifest.notes.extend(empty_step_notes(&manifest.steps));
         Ok(())
     }
 
@@ -151,44 +144,71 @@ impl Assembly<'_> {
         let steps = self.pipeline.steps.iter().zip(fingerprint::steps(self.pipeline));
         for ((step, print), effort) in steps.zip(&computed.effort) {
             let Work::Lot(work) = &step.work else { continue };
-            let input = |&(_, index): &(&str, usize)| {
-                let PlannedStep { id, entry, .. } = &self.pipeline.steps[index];
-                let spec = entry.parameters()?;
-                let record = manifest.tables().find(|table| table.name == spec.stem(id))?;
-                let mut table = StoredTable::new(stage.dir, record);
-                // Parameters go by their step's id, whichever of its tables holds them.
-                table.record.name.clone_from(id);
-                Some(LotInput { id, spec, table })
-            };
-            let quality = manifest.tables().find(|table| table.name.eq_ignore_ascii_case(QUALITY));
-            let quality =
-                quality.ok_or_else(|| RunError::Failed("the quality table is missing".into()))?;
-            let context = LotContext {
-                select: &step.select,
-                inputs: step.needs.iter().filter_map(input).collect(),
-                quality: StoredTable::new(stage.dir, quality),
-                families: &self.pipeline.families,
-                host: &Host {
-                    id: &step.id,
-                    fingerprint: &print,
-                    wafers: &computed.wafers,
-                    store: self.store,
-                    observer: self.observer,
-                },
-            };
+            let (wafers, store, observer) = (&computed.wafers, self.store, self.observer);
+            let host = Host { id: &step.id, fingerprint: &print, wafers, store, observer };
+            let context = lot_context(self.pipeline, step, &host, |name| {
+                let record = manifest.tables().find(|table| table.name.eq_ignore_ascii_case(name));
+                Some(StoredTable::new(stage.dir, record?))
+            })?;
             let mut output = LotFiles { files: StepFiles::new(step, stage), manifest };
             let clock = Instant::now();
             let outcome = work.run(&context, &mut output);
             proceed()?;
-            outcome.map_err(|error| match error {
-                LotError::NoMatch(why) => RunError::Usage(format!("step `{}`: {why}", step.id)),
-                LotError::Failed(why) => RunError::Failed(format!("step `{}`: {why}", step.id)),
-            })?;
+            outcome.map_err(|error| step_error(step, error))?;
             let mut record = output.files.finish(effort.seconds + clock.elapsed().as_secs_f64())?;
             (record.wafers_computed, record.wafers_reused) = (effort.computed, effort.reused);
             manifest.steps.push(record);
         }
         Ok(())
+    }
+}
+
+pub fn temperature_note(count: usize) -> Option<String> {
+    let devices = if count == 1 { "device has" } else { "devices have" };
+    (count > 0)
+        .then(|| format!("{count} {devices} no `temp_k`; the methods used {DEFAULT_TEMP_K} K"))
+}
+
+pub fn empty_step_notes(steps: &[StepRecord]) -> impl Iterator<Item = String> {
+    let is_per_wafer =
+        |step: &&StepRecord| step.tables.iter().any(|table| table.scope != Scope::Lot);
+    steps.iter().filter(is_per_wafer).filter(|step| step.rows.total() == 0 && step.uses != QUALITY).map(|step| {
+        format!(
+            "step `{}` found no curves that it suits, so its table is empty; see `waferfit steps {}`",
+            step.id, step.uses
+        )
+    })
+}
+
+/// What a lot step works on. `table` finds a table by its name.
+pub fn lot_context<'a>(
+    pipeline: &'a Pipeline,
+    step: &'a PlannedStep,
+    host: &'a Host,
+    table: impl Fn(&str) -> Option<StoredTable>,
+) -> Result<LotContext<'a>, RunError> {
+    let input = |&(_, index): &(&str, usize)| {
+        let PlannedStep { id, entry, .. } = &pipeline.steps[index];
+        let spec = entry.parameters()?;
+        let mut table = table(&spec.stem(id))?;
+        // Parameters go by their step's id, whichever of its tables holds them.
+        table.record.name.clone_from(id);
+        Some(LotInput { id, spec, table })
+    };
+    let missing = || RunError::Failed("the quality table is missing".into());
+    Ok(LotContext {
+        select: &step.select,
+        inputs: step.needs.iter().filter_map(input).collect(),
+        quality: table(QUALITY).ok_or_else(missing)?,
+        families: &pipeline.families,
+        host,
+    })
+}
+
+pub fn step_error(step: &PlannedStep, error: LotError) -> RunError {
+    match error {
+        LotError::NoMatch(why) => RunError::Usage(format!("step `{}`: {why}", step.id)),
+        LotError::Failed(why) => RunError::Failed(format!("step `{}`: {why}", step.id)),
     }
 }
 
@@ -199,12 +219,13 @@ fn wafer_inputs(manifest: &Manifest, files: Vec<(WaferKey, Vec<String>)>) -> Vec
     manifest.wafers.iter().map(of_wafer).collect()
 }
 
-struct LotFiles<'a> {
-    files: StepFiles<'a>,
-    manifest: &'a mut Manifest,
+pub struct LotFiles<'a, 'm> {
+    pub files: StepFiles<'a>,
+    /// Takes the step's notes and gates.
+    pub manifest: &'m mut Manifest,
 }
 
-impl LotOutput for LotFiles<'_> {
+impl LotOutput for LotFiles<'_, '_> {
     fn write(&mut self, table: usize, batch: &RecordBatch) -> Result<(), String> {
         proceed().map_err(|error| error.to_string())?;
         self.files.append(table, batch).map_err(|error| error.to_string())

@@ -9,7 +9,8 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::folder::Folder;
-use super::store::Store;
+use super::history::{Earlier, Hashes, Present, Reading};
+use super::store::{StepResult, Store};
 use super::{Event, Inventory, Observer, RunError, Shard, fingerprint, proceed, wafer};
 use crate::cancel::is_cancelled;
 use crate::device::WaferKey;
@@ -35,6 +36,13 @@ pub struct Computed {
     /// In the order of the pipeline's steps.
     pub effort: Vec<Effort>,
     pub seconds: BTreeMap<String, f64>,
+    /// For a history, what reading each of `wafers` gave. The wafers that it has as they are now are
+    /// only in `wafer_files`.
+    pub readings: Vec<Reading>,
+    /// For a history, the keys of the results that are published, and so are not in the store.
+    pub published: BTreeSet<String>,
+    /// For a history, what to remember of `inputs`.
+    pub hashes: Hashes,
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -49,6 +57,9 @@ impl Computed {
         self.wafers.extend(other.wafers);
         self.inputs.extend(other.inputs);
         self.wafer_files.extend(other.wafer_files);
+        self.readings.extend(other.readings);
+        self.published.extend(other.published);
+        self.hashes.extend(other.hashes);
         self.unreadable.extend(other.unreadable);
         self.notes.extend(other.notes);
         self.inventory.add(other.inventory);
@@ -98,12 +109,14 @@ pub fn fault_messages<'a>(files: impl IntoIterator<Item = &'a Unreadable>) -> Ve
     one_message_per_fault(files.into_iter().map(|file| (file.path.as_str(), file.error.as_str())))
 }
 
+pub fn require_path(pipeline: &Pipeline) -> Result<(), RunError> {
+    let missing =
+        || RunError::Usage("the pipeline has no `input.path`; add one, or pass --input".into());
+    pipeline.input.path.as_ref().map(drop).ok_or_else(missing)
+}
+
 pub fn survey(pipeline: &Pipeline, out: Option<&Path>) -> Result<Catalog, RunError> {
-    if pipeline.input.path.is_none() {
-        return Err(RunError::Usage(
-            "the pipeline has no `input.path`; add one, or pass --input".into(),
-        ));
-    }
+    require_path(pipeline)?;
     Ok(Catalog::survey(&pipeline.input, out.map(pipeline::absolute).as_deref())?)
 }
 
@@ -169,20 +182,40 @@ pub fn compute(
     shard: Shard,
     folder: &Folder,
     store: &Store,
+    history: Option<&Earlier>,
     observer: Observer,
 ) -> Result<Computed, RunError> {
     let started = Instant::now();
     let share: Vec<usize> = (0..catalog.wafers.len()).filter(|&wafer| shard.takes(wafer)).collect();
-    let entries = || share.iter().map(|&wafer| &catalog.wafers[wafer]);
-    let files: BTreeSet<usize> = entries().flat_map(|entry| entry.files.iter().copied()).collect();
-    let points = entries().map(|entry| entry.points).sum();
-    observer(Event::Started { files: files.len(), wafers: share.len(), points });
+    let files_of = |wafers: &[usize]| -> BTreeSet<usize> {
+        wafers.iter().flat_map(|&wafer| &catalog.wafers[wafer].files).copied().collect()
+    };
+    let announce = |wafers: &[usize]| {
+        let points = wafers.iter().map(|&wafer| catalog.wafers[wafer].points).sum();
+        observer(Event::Started { files: files_of(wafers).len(), wafers: wafers.len(), points });
+    };
+    if history.is_none() {
+        announce(&share);
+    }
 
-    let hashes = files
-        .par_iter()
+    // With each record, whether the file's stamp can stand for it from now on.
+    let hash = |&file: &usize| {
+        let (path, stamp) = (&catalog.files[file], catalog.stamps[file]);
+        if let Some(known) = history.and_then(|history| history.hash(path, stamp)) {
+            return Some((file, (known, true)));
+        }
+        let is_settled = stamp.is_some_and(|stamp| stamp.is_settled());
+        Some((file, (fingerprint::file(path).ok()?, is_settled)))
+    };
+    let hashes: BTreeMap<usize, (InputRecord, bool)> = (files_of(&share).par_iter())
         .filter(|_| pipeline.input.path.is_some() && !is_cancelled())
-        .filter_map(|&file| Some((file, fingerprint::file(&catalog.files[file]).ok()?)));
-    let hashes: BTreeMap<usize, InputRecord> = hashes.collect();
+        .filter_map(hash)
+        .collect();
+    let lasting = hashes.iter().filter(|(_, (_, lasts))| *lasts && history.is_some());
+    let lasting = lasting.filter_map(|(&file, (record, _))| {
+        Some((record.path.clone(), (catalog.stamps[file]?, record.blake3.clone())))
+    });
+    let lasting: Hashes = lasting.collect();
     let side_files = fingerprint::side_files(pipeline)?;
     let mut wafers_in_file = vec![0; catalog.files.len()];
     catalog
@@ -190,29 +223,44 @@ pub fn compute(
         .iter()
         .flat_map(|entry| &entry.files)
         .for_each(|&file| wafers_in_file[file] += 1);
-    let worker = Worker {
+    let mut worker = Worker {
         pipeline,
         store,
         reader: fingerprint::reader(pipeline, &side_files),
         steps: fingerprint::steps(pipeline),
-        hashes,
+        hashes: hashes.into_iter().map(|(file, (record, _))| (file, record)).collect(),
         wafers_in_file,
+        published: None,
+    };
+    let due = match history {
+        None => share.clone(),
+        Some(history) => {
+            let present = |&index: &usize| {
+                let source = worker.source(&catalog, index);
+                Present { index, key: &catalog.wafers[index].key, source }
+            };
+            let due =
+                history.due(pipeline, store, &share.iter().map(present).collect::<Vec<_>>())?;
+            announce(&due.wafers);
+            worker.published = Some(due.published);
+            due.wafers
+        }
     };
     let hashed = started.elapsed().as_secs_f64();
 
     let cached = |&wafer: &usize| Some((wafer, worker.cached(&catalog, wafer)?));
     let cached: BTreeMap<usize, WaferRecord> =
-        share.par_iter().filter(|_| !is_cancelled()).filter_map(cached).collect();
+        due.par_iter().filter(|_| !is_cancelled()).filter_map(cached).collect();
     let stale: Vec<usize> =
-        share.iter().copied().filter(|wafer| !cached.contains_key(wafer)).collect();
+        due.iter().copied().filter(|wafer| !cached.contains_key(wafer)).collect();
     catalog
         .prepare(&stale, folder.scratch())
         .map_err(RunError::at("spill to", folder.scratch()))?;
 
-    let mut total = each_wafer(&catalog, &share, |wafer| {
+    let mut total = each_wafer(&catalog, &due, |wafer| {
         let (started, key) = (Instant::now(), &catalog.wafers[wafer].key);
         let done = match cached.get(&wafer) {
-            Some(record) => worker.summary(key, record, &[]),
+            Some(record) => worker.summary(key, worker.source(&catalog, wafer), record, &[]),
             None => worker.work(&catalog, wafer)?,
         };
         observer(Event::WaferDone {
@@ -227,6 +275,7 @@ pub fn compute(
     for entry in share.iter().map(|&wafer| &catalog.wafers[wafer]) {
         total.wafer_files.push((entry.key.clone(), entry.files.iter().map(path).collect()));
     }
+    (total.published, total.hashes) = (worker.published.unwrap_or_default(), lasting);
     total.inputs = worker.hashes.into_values().chain(side_files).collect();
     total.seconds.insert("hash".into(), hashed);
     total.seconds.insert("wafers".into(), started.elapsed().as_secs_f64() - hashed);
@@ -244,6 +293,8 @@ struct Worker<'a> {
     /// table in memory: its wafers are always read, and their results found by their content.
     hashes: BTreeMap<usize, InputRecord>,
     wafers_in_file: Vec<usize>,
+    /// For a history, the keys of the results that it holds.
+    published: Option<BTreeSet<String>>,
 }
 
 impl Worker<'_> {
@@ -254,12 +305,33 @@ impl Worker<'_> {
         Some(fingerprint::source(&self.reader, &entry.key, &files))
     }
 
+    fn is_published(&self, key: &str) -> bool {
+        self.published.as_ref().is_some_and(|published| published.contains(key))
+    }
+
+    /// What need not be computed. A published result has no tables here, so where a step that is to
+    /// be computed needs one, it is computed again.
+    fn stored(&self, keys: &[String]) -> Vec<Option<StepResult>> {
+        let mut is_needed = vec![false; keys.len()];
+        let mut stored = vec![None; keys.len()];
+        for (index, (step, key)) in self.pipeline.steps.iter().zip(keys).enumerate().rev() {
+            stored[index] = match self.is_published(key) && !is_needed[index] {
+                true => Some(StepResult { matched: true, tables: Vec::new() }),
+                false => self.store.reuse.then(|| self.store.result(key)).flatten(),
+            };
+            if stored[index].is_none() && step.runs_on_each_wafer() {
+                step.needs.iter().for_each(|&(_, needed)| is_needed[needed] = true);
+            }
+        }
+        stored
+    }
+
     /// The wafer's record, if all its results are stored and whole.
     fn cached(&self, catalog: &Catalog, wafer: usize) -> Option<WaferRecord> {
         let source = self.source(catalog, wafer).filter(|_| self.store.reuse)?;
         let record: WaferRecord = self.store.record(&source)?;
         let whole = fingerprint::results(self.pipeline, &self.steps, &record.fingerprint)
-            .all(|key| self.store.holds(&key));
+            .all(|key| self.is_published(&key) || self.store.holds(&key));
         (whole && changed_files(catalog, wafer).is_empty()).then_some(record)
     }
 
@@ -274,35 +346,54 @@ impl Worker<'_> {
         let source = self.source(catalog, index).filter(|_| loaded.unreadable.is_empty());
         // A file with several wafers changes when one is added; the others are then known by their curves.
         let shares_a_file = entry.files.iter().any(|&file| self.wafers_in_file[file] > 1);
-        let own_source = source.clone().filter(|_| !shares_a_file);
+        // So are a history's, so that moving the input or editing a table of devices rewrites none.
+        let own_source = source.clone().filter(|_| !shares_a_file && self.published.is_none());
         let record = WaferRecord {
             fingerprint: own_source.unwrap_or_else(|| fingerprint::content(&loaded.wafer)),
             inventory: Inventory::of(&loaded.wafer),
             notes: loaded.notes,
         };
-        if let Some(source) = source {
-            self.store.put_record(&source, &record)?;
+        if let Some(source) = &source {
+            self.store.put_record(source, &record)?;
         }
         let keys: Vec<String> =
             self.steps.iter().map(|step| fingerprint::result(&record.fingerprint, step)).collect();
-        let stored =
-            keys.iter().map(|key| self.store.reuse.then(|| self.store.result(key)).flatten());
         let save = |step: usize, result: &_| self.store.put_result(&keys[step], result);
-        let seconds = wafer::run_steps(self.pipeline, &loaded.wafer, stored.collect(), &save)?;
+        let seconds = wafer::run_steps(self.pipeline, &loaded.wafer, self.stored(&keys), &save)?;
         let unreadable = loaded.unreadable.iter().map(Unreadable::from).collect();
-        Ok(Computed { unreadable, ..self.summary(&entry.key, &record, &seconds) })
+        Ok(Computed { unreadable, ..self.summary(&entry.key, source, &record, &seconds) })
     }
 
     /// `seconds` has the time of each step that was computed.
-    fn summary(&self, key: &WaferKey, record: &WaferRecord, seconds: &[Option<f64>]) -> Computed {
+    fn summary(
+        &self,
+        key: &WaferKey,
+        source: Option<String>,
+        record: &WaferRecord,
+        seconds: &[Option<f64>],
+    ) -> Computed {
         let effort =
             self.pipeline.steps.iter().enumerate().map(|(index, step)| match seconds.get(index) {
                 Some(&Some(seconds)) => Effort { seconds, computed: 1, reused: 0 },
                 _ => Effort { reused: step.stores_each_wafer().into(), ..Effort::default() },
             });
+        let (notes, readings) = match self.published {
+            None => (record.notes.clone(), Vec::new()),
+            Some(_) => {
+                let reading = Reading {
+                    key: key.clone(),
+                    source,
+                    content: record.fingerprint.clone(),
+                    devices_without_temperature: record.inventory.devices_without_temperature,
+                    notes: record.notes.clone(),
+                };
+                (Notes::default(), vec![reading])
+            }
+        };
         Computed {
             wafers: vec![(key.clone(), record.fingerprint.clone())],
-            notes: record.notes.clone(),
+            notes,
+            readings,
             inventory: record.inventory.clone(),
             effort: effort.collect(),
             ..Computed::default()

@@ -8,6 +8,7 @@ mod compute;
 mod event;
 mod fingerprint;
 mod folder;
+pub mod history;
 mod host;
 mod inventory;
 mod publish;
@@ -31,7 +32,7 @@ pub use folder::abandon;
 pub use inventory::Inventory;
 pub use shard::{MAX_SHARDS, Shard};
 
-use crate::input::{Catalog, InputError};
+use crate::input::{Catalog, InputError, Surveys};
 use crate::pipeline::Pipeline;
 use crate::steps::Work;
 use crate::tables::{Format, Manifest, TableError};
@@ -83,6 +84,9 @@ impl From<TableError> for RunError {
 pub struct Outputs {
     pub format: Format,
     pub report: bool,
+    /// Whether the tables are a history of Parquet partitions instead.
+    #[serde(default)]
+    pub partitioned: bool,
 }
 
 pub struct Job {
@@ -92,6 +96,64 @@ pub struct Job {
     pub out: PathBuf,
     pub outputs: Outputs,
     pub use_cache: bool,
+    /// Whether a history's files are hashed even if their size and times have not changed.
+    pub rehash: bool,
+}
+
+impl Job {
+    fn opens_all_files(&self) -> bool {
+        self.rehash || !self.use_cache
+    }
+
+    /// For a history, also gives what there is to remember of the files.
+    fn survey(&self) -> Result<(Catalog, Option<Surveys>), RunError> {
+        history::check_layout(&self.out, self.outputs.partitioned)?;
+        if let Some(batches) = &self.batches {
+            return Ok((Catalog::of_batches(&self.pipeline.input, batches.clone())?, None));
+        }
+        survey_for(&self.pipeline, &self.out, self.outputs, self.opens_all_files())
+    }
+
+    fn compute(
+        &self,
+        (catalog, surveys): (Catalog, Option<Surveys>),
+        shard: Shard,
+        folder: &Folder,
+        store: &Store,
+        observer: Observer,
+    ) -> Result<Computed, RunError> {
+        surveys.into_iter().for_each(|surveys| history::remember_surveys(&self.out, &surveys));
+        let earlier = self.outputs.partitioned.then(|| history::earlier(self));
+        compute::compute(&self.pipeline, catalog, shard, folder, store, earlier.as_ref(), observer)
+    }
+}
+
+fn survey_for(
+    pipeline: &Pipeline,
+    out: &Path,
+    outputs: Outputs,
+    afresh: bool,
+) -> Result<(Catalog, Option<Surveys>), RunError> {
+    match outputs.partitioned {
+        true => history::survey(pipeline, out, afresh).map(|(found, known)| (found, Some(known))),
+        false => Ok((compute::survey(pipeline, Some(out))?, None)),
+    }
+}
+
+/// Takes the folder, and clears up after a run of either layout that died.
+fn claim(out: &Path) -> Result<Folder, RunError> {
+    let folder = Folder::claim(out)?;
+    history::settle(out)?;
+    Ok(folder)
+}
+
+fn finish(assembly: &Assembly, outputs: Outputs, computed: Computed) -> Result<Manifest, RunError> {
+    history::check_layout(&assembly.folder.out, outputs.partitioned)?;
+    if outputs.partitioned {
+        history::publish(assembly, computed)
+    } else {
+        assembly.publish(computed)
+    }
 }
 
 /// Fails if a step lacks a program or a file that it needs.
@@ -105,21 +167,21 @@ pub fn check_tools(pipeline: &Pipeline) -> Result<(), RunError> {
 pub fn run(job: &Job, observer: Observer) -> Result<Manifest, RunError> {
     check_tools(&job.pipeline)?;
     let (started, pipeline, format) = (Instant::now(), &job.pipeline, job.outputs.format);
-    let catalog = match &job.batches {
-        Some(batches) => Catalog::of_batches(&pipeline.input, batches.clone()).map_err(Into::into),
-        None => compute::survey(pipeline, Some(&job.out)),
-    };
-    let catalog = proceed().and(catalog)?;
-    let folder = &Folder::claim(&job.out)?;
-    publish::check_names(folder, pipeline, format)?;
+    let surveyed = job.survey();
+    let surveyed = proceed().and(surveyed)?;
+    let folder = &claim(&job.out)?;
+    match job.outputs.partitioned {
+        true => history::check_names(job)?,
+        false => drop(publish::check_names(folder, pipeline, format)?),
+    }
     let place =
         if job.use_cache { folder::cache_dir(&job.out) } else { folder.scratch().join("store") };
     let store = &Store::open(folder, place, job.use_cache)?;
-    let mut computed = compute::compute(pipeline, catalog, Shard::WHOLE, folder, store, observer)?;
+    let mut computed = job.compute(surveyed, Shard::WHOLE, folder, store, observer)?;
     if job.batches.is_some() {
         computed.inputs.push(fingerprint::table_in_memory(&computed.wafers));
     }
-    Assembly { pipeline, format, folder, store, started, observer }.publish(computed)
+    finish(&Assembly { pipeline, format, folder, store, started, observer }, job.outputs, computed)
 }
 
 /// Computes one share of the wafers, for [`merge`] to publish.
@@ -127,10 +189,10 @@ pub fn run_shard(job: &Job, shard: Shard, observer: Observer) -> Result<Computed
     check_tools(&job.pipeline)?;
     let folder = Folder::claim_share(&job.out, shard)?;
     shard::withdraw(&job.out, &[shard.index], shard.of)?;
-    let catalog = compute::survey(&job.pipeline, Some(&job.out))?;
-    let origin = shard::Origin::of(job, &catalog)?;
+    let surveyed = job.survey()?;
+    let origin = shard::Origin::of(job, &surveyed.0)?;
     let store = Store::open(&folder, folder::cache_dir(&job.out), job.use_cache)?;
-    let computed = compute::compute(&job.pipeline, catalog, shard, &folder, &store, observer)?;
+    let computed = job.compute(surveyed, shard, &folder, &store, observer)?;
     let receipt = Receipt { origin, computed };
     receipt.save(&job.out, shard)?;
     Ok(receipt.computed)
@@ -144,11 +206,11 @@ pub fn merge(
 ) -> Result<(Manifest, Outputs), RunError> {
     let started = Instant::now();
     shard::count(out)?;
-    let folder = &Folder::claim(out)?;
+    let folder = &claim(out)?;
     let store = &Store::open(folder, folder::cache_dir(out), true)?;
     let (pipeline, outputs, computed) = shard::gather(out, store)?;
     check_tools(&pipeline)?;
     let format = format.unwrap_or(outputs.format);
     let assembly = Assembly { pipeline: &pipeline, format, folder, store, started, observer };
-    Ok((assembly.publish(computed)?, outputs))
+    Ok((finish(&assembly, outputs, computed)?, outputs))
 }

@@ -100,13 +100,7 @@ fn swap(out: &Path, staged: &Path, new: &BTreeSet<String>) -> io::Result<()> {
     fs::create_dir_all(swap.join("old"))?;
     fs::rename(staged, swap.join("new"))?;
     if let Err(error) = point(&swap, Path::new("old"), &swap.join("current")) {
-        return match error.kind() {
-            io::ErrorKind::Unsupported | io::ErrorKind::PermissionDenied => {
-                swap_without_links(out, &old, new)
-            }
-            _ if error.raw_os_error() == Some(ENOTSUPP) => swap_without_links(out, &old, new),
-            _ => Err(error),
-        };
+        return if has_no_links(&error) { swap_without_links(out, &old, new) } else { Err(error) };
     }
     for name in &old {
         let (present, kept) = (out.join(name), swap.join("old").join(name));
@@ -121,6 +115,12 @@ fn swap(out: &Path, staged: &Path, new: &BTreeSet<String>) -> io::Result<()> {
     point(&swap, Path::new("new"), &swap.join("current"))?;
     flush(&swap);
     Ok(())
+}
+
+/// Whether this failure to make a symbolic link means that the file system has none.
+pub fn has_no_links(error: &io::Error) -> bool {
+    matches!(error.kind(), io::ErrorKind::Unsupported | io::ErrorKind::PermissionDenied)
+        || error.raw_os_error() == Some(ENOTSUPP)
 }
 
 /// Where there are no links, the manifest goes first and comes back last, so a torn set has none.
@@ -140,19 +140,19 @@ fn swap_without_links(
 
 /// Atomically makes `link` a symbolic link to `target`.
 #[cfg(unix)]
-fn point(swap: &Path, target: &Path, link: &Path) -> io::Result<()> {
+pub fn point(swap: &Path, target: &Path, link: &Path) -> io::Result<()> {
     let draft = swap.join("link");
     std::os::unix::fs::symlink(target, &draft)?;
     fs::rename(draft, link)
 }
 
 #[cfg(not(unix))]
-fn point(_: &Path, _: &Path, _: &Path) -> io::Result<()> {
+pub fn point(_: &Path, _: &Path, _: &Path) -> io::Result<()> {
     Err(io::ErrorKind::Unsupported.into())
 }
 
 /// Orders a folder's changes against a power cut. Not every file system can.
-fn flush(dir: &Path) {
+pub fn flush(dir: &Path) {
     let _ = File::open(dir).and_then(|dir| dir.sync_all());
 }
 

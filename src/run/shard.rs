@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use super::folder::WORK_DIR;
 use super::store::Store;
-use super::{Computed, Job, Outputs, RunError, compute, fingerprint};
+use super::{Computed, Job, Outputs, RunError, fingerprint, survey_for};
 use crate::input::Catalog;
 use crate::pipeline::{self, Pipeline};
 use crate::tables::write_atomically;
@@ -82,6 +82,8 @@ impl Origin {
             Some("builds of waferfit")
         } else if self.inputs != other.inputs {
             Some("inputs (a file was added, removed or changed between them)")
+        } else if self.outputs.partitioned != other.outputs.partitioned {
+            Some("layouts (only some had --partitioned)")
         } else {
             (self.pipeline != other.pipeline).then_some("pipelines")
         }
@@ -156,7 +158,8 @@ impl Receipt {
     fn is_backed(&self, pipeline: &Pipeline, store: &Store) -> bool {
         let steps = fingerprint::steps(pipeline);
         self.computed.wafers.iter().all(|(_, wafer)| {
-            fingerprint::results(pipeline, &steps, wafer).all(|key| store.holds(&key))
+            fingerprint::results(pipeline, &steps, wafer)
+                .all(|key| self.computed.published.contains(&key) || store.holds(&key))
         })
     }
 
@@ -205,8 +208,8 @@ pub fn gather(out: &Path, store: &Store) -> Result<(Pipeline, Outputs, Computed)
     }
     let (outputs, mut total) = (origin.outputs, Computed::default());
     // Receipts outlive their night. If tonight's shards never ran, all of last night's still agree.
-    match compute::survey(&pipeline, Some(out)) {
-        Ok(catalog) if inputs(&pipeline, &catalog)? == origin.inputs => {}
+    match survey_for(&pipeline, out, outputs, false) {
+        Ok((catalog, _)) if inputs(&pipeline, &catalog)? == origin.inputs => {}
         Ok(_) => {
             let message = "the shards came from an earlier input (a file has since been added, removed or changed); \
                            repeat `waferfit run --shard` or `waferfit submit`, then merge";

@@ -9,7 +9,7 @@ use std::process::{Command, Output, Stdio};
 use super::folder::{self, WORK_DIR};
 use super::shard::{self, Origin, Receipt};
 use super::store::Store;
-use super::{Job, RunError, Shard, compute};
+use super::{Job, RunError, Shard};
 use crate::pipeline::absolute;
 
 /// Slurm's default `MaxArraySize`. Task indices must be below it.
@@ -96,10 +96,11 @@ pub struct Merged {
 impl Request<'_> {
     pub fn plan(&self) -> Result<Plan, RunError> {
         let (job, of) = (self.job, self.shards);
-        let origin = Origin::of(job, &compute::survey(&job.pipeline, Some(&job.out))?)?;
+        let origin = Origin::of(job, &job.survey()?.0)?;
         let store = Store::read_only(folder::cache_dir(&job.out));
-        let done =
-            |index| job.use_cache && Receipt::stands(job, &origin, Shard { index, of }, &store);
+        let done = |index| {
+            !job.opens_all_files() && Receipt::stands(job, &origin, Shard { index, of }, &store)
+        };
         let pending: Vec<usize> = (0..of).filter(|&index| !done(index)).collect();
 
         let program = match self.launcher {

@@ -68,8 +68,8 @@ impl<'a> StepFiles<'a> {
                 // The receiver is gone only after an error of its own, which is the one to report.
                 let _ = self.stage.written.send(self.stage.dir.join(file));
             }
-            let (name, keys) = (spec.stem(&self.record.id), spec.key_names());
-            self.record.tables.push(TableRecord { name, scope: spec.scope, keys, rows, files });
+            let table = TableRecord::of(spec, &self.record.id);
+            self.record.tables.push(TableRecord { rows, files, ..table });
         }
         let rows = self.record.rows.total();
         (self.stage.observer)(Event::StepDone { step: &self.record.id, rows, seconds });

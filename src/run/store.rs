@@ -134,6 +134,11 @@ impl Store {
         self.get(key).is_some()
     }
 
+    /// Whether there is such an entry, whole or not. It is not read.
+    pub fn lists(&self, key: &str) -> bool {
+        self.dir.join(key).exists()
+    }
+
     pub fn put_record(&self, key: &str, record: &impl Serialize) -> Result<(), RunError> {
         self.put(key, |draft| Ok(draft.part(&serde_json::to_vec(record)?)?))
     }
@@ -174,6 +179,15 @@ impl Store {
         Some(StepResult { matched: matched.first() == Some(&1), tables })
     }
 
+    /// For a history, whose results are published and so need no second copy here.
+    pub fn keep_only(&self, keys: &HashSet<&str>) {
+        for entry in fs::read_dir(&self.dir).into_iter().flatten().flatten() {
+            if entry.file_name().to_str().is_some_and(|name| is_key(name) && !keys.contains(name)) {
+                let _ = fs::remove_file(entry.path());
+            }
+        }
+    }
+
     /// Keeps what this run used, and as many bytes again of the most recently used other entries,
     /// so that going back to the previous options is quick. A failure only leaves the cache larger.
     pub fn evict(&self) {
@@ -186,7 +200,7 @@ impl Store {
             if used.contains(&name) {
                 allowance += file.len();
                 let _ = File::open(entry.path()).and_then(|file| file.set_modified(now));
-            } else if name.len() == 32 && name.bytes().all(|byte| byte.is_ascii_hexdigit()) {
+            } else if is_key(&name) {
                 others.push((file.modified().unwrap_or(now), entry.path(), file.len()));
             }
         }
@@ -199,4 +213,8 @@ impl Store {
             }
         }
     }
+}
+
+fn is_key(name: &str) -> bool {
+    name.len() == 32 && name.bytes().all(|byte| byte.is_ascii_hexdigit())
 }

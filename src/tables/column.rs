@@ -108,6 +108,8 @@ pub struct TableSpec {
     pub own: Vec<Column>,
     /// Whether rows end with `status`, `reason` and `doubted`.
     pub graded: bool,
+    /// Whether the data add columns to those declared.
+    pub columns_vary: bool,
 }
 
 impl TableSpec {
@@ -118,7 +120,7 @@ impl TableSpec {
 
     /// The table `<step id>.<name>`.
     pub fn further<R: Row>(name: &'static str, doc: &'static str, scope: Scope) -> Self {
-        Self { name, doc, scope, own: R::columns(), graded: false }
+        Self { name, doc, scope, own: R::columns(), graded: false, columns_vary: false }
     }
 
     pub fn graded(mut self) -> Self {

@@ -1,17 +1,21 @@
 //! `manifest.json`: what a result folder holds and where it came from.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use arrow_array::RecordBatch;
 use arrow_array::cast::AsArray;
 use serde::{Deserialize, Serialize};
 
-use super::Scope;
+use super::{Scope, Split, TableSpec};
 use crate::device::{Status, WaferKey};
 
 pub const MANIFEST_FILE: &str = "manifest.json";
 /// The version of the result folder's layout. Adding a field or a column does not change it.
 pub const FORMAT_VERSION: u32 = 1;
+/// The version that a partitioned folder has instead, so that earlier releases refuse to read it.
+pub const PARTITIONED_FORMAT: u32 = 2;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -27,6 +31,12 @@ pub struct Manifest {
     pub wafers: Vec<WaferKey>,
     /// For each of `wafers`, the indices of the `inputs` that hold it. The first release has none.
     pub wafer_inputs: Vec<Vec<usize>>,
+    /// In a partitioned folder, those of `wafers` that keep their results without their input.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub archived: Vec<WaferKey>,
+    /// In a partitioned folder, when the run began that last changed a lot, in Unix microseconds.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub changed_at: Option<u64>,
     /// In the order run.
     pub steps: Vec<StepRecord>,
     /// What the run assumed or passed over.
@@ -37,7 +47,7 @@ pub struct Manifest {
     pub seconds: BTreeMap<String, f64>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct InputRecord {
     pub path: String,
     pub bytes: u64,
@@ -66,6 +76,11 @@ pub struct StepRecord {
     pub seconds: f64,
     pub wafers_computed: usize,
     pub wafers_reused: usize,
+    /// For a lot step in a partitioned folder.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lots_computed: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lots_reused: Option<usize>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -76,8 +91,29 @@ pub struct TableRecord {
     /// The columns that tell rows apart.
     pub keys: Vec<String>,
     pub rows: usize,
-    /// File names, with their sizes in bytes.
+    /// File names, with their sizes in bytes. A table that is split has none.
     pub files: BTreeMap<String, u64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub split: Option<Split>,
+    /// If it is split, the wafers whose files are read; see [`Manifest::locate_partitions`].
+    #[serde(skip)]
+    pub wafers: Arc<[WaferKey]>,
+}
+
+impl TableRecord {
+    /// Before any row is written.
+    pub fn of(spec: &TableSpec, step_id: &str) -> Self {
+        let (name, scope, keys) = (spec.stem(step_id), spec.scope, spec.key_names());
+        Self {
+            name,
+            scope,
+            keys,
+            rows: 0,
+            files: BTreeMap::new(),
+            split: None,
+            wafers: Arc::default(),
+        }
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -111,6 +147,15 @@ impl StatusCounts {
         }
     }
 
+    pub fn add_counts(&mut self, other: &Self) {
+        self.ok += other.ok;
+        self.suspect += other.suspect;
+        self.failed += other.failed;
+        for (reason, count) in &other.reasons {
+            *self.reasons.entry(reason.clone()).or_default() += count;
+        }
+    }
+
     pub fn total(&self) -> usize {
         self.ok + self.suspect + self.failed
     }
@@ -132,6 +177,38 @@ impl StepRecord {
 }
 
 impl Manifest {
+    pub fn is_partitioned(&self) -> bool {
+        self.format_version == PARTITIONED_FORMAT
+    }
+
+    /// The lots' names, in order.
+    pub fn lots(&self) -> impl Iterator<Item = Option<&str>> {
+        self.wafers.chunk_by(|a, b| a.lot == b.lot).map(|lot| lot[0].lot.as_deref())
+    }
+
+    /// Tells each table that is split which files it has.
+    pub fn locate_partitions(&mut self) {
+        self.choose_partitions(self.wafers.as_slice().into());
+    }
+
+    /// The same, but tables that are split need give no more than the rows of the `wanted` wafers, which
+    /// spares reading a long history. If none is wanted, all stay, for a message to say what there is.
+    pub fn narrowed(&self, wanted: impl Fn(&WaferKey) -> bool) -> Cow<'_, Self> {
+        let wafers: Arc<[_]> = self.wafers.iter().filter(|key| wanted(key)).cloned().collect();
+        if !self.is_partitioned() || wafers.is_empty() {
+            return Cow::Borrowed(self);
+        }
+        let mut narrowed = self.clone();
+        narrowed.choose_partitions(wafers);
+        Cow::Owned(narrowed)
+    }
+
+    fn choose_partitions(&mut self, wafers: Arc<[WaferKey]>) {
+        for table in self.steps.iter_mut().flat_map(|step| &mut step.tables) {
+            table.wafers = wafers.clone();
+        }
+    }
+
     pub fn tables(&self) -> impl Iterator<Item = &TableRecord> {
         self.steps.iter().flat_map(|step| &step.tables)
     }

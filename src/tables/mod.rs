@@ -5,6 +5,7 @@ mod column;
 pub mod grade;
 mod keys;
 mod manifest;
+mod partition;
 mod results;
 mod row;
 mod rows;
@@ -17,9 +18,13 @@ pub use cell::Cell;
 pub use column::{Column, Kind, Scope, TableSpec, Unit, signed, unit, unitless};
 pub use keys::KeyColumns;
 pub use manifest::{
-    FORMAT_VERSION, InputRecord, MANIFEST_FILE, Manifest, StepRecord, TableRecord, Unreadable,
+    FORMAT_VERSION, InputRecord, MANIFEST_FILE, Manifest, PARTITIONED_FORMAT, StatusCounts,
+    StepRecord, TableRecord, Unreadable,
 };
-pub use results::{Results, StoredTable, TableError};
+pub use partition::{
+    LOTS_DIR, PART_FILE, Split, conform, lot_dir, part_schema, read_part, write_part,
+};
+pub use results::{Results, StoredTable, TableError, is_plain_name};
 pub(crate) use row::row;
 pub use row::{Cells, Field, Row};
 pub use rows::{Rows, WaferTable};

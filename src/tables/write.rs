@@ -42,6 +42,17 @@ impl Format {
     }
 }
 
+pub(super) fn parquet_writer(
+    file: File,
+    schema: &SchemaRef,
+) -> parquet::errors::Result<ArrowWriter<File>> {
+    // A row group is held in memory until it is full.
+    let properties = WriterProperties::builder()
+        .set_compression(Compression::SNAPPY)
+        .set_max_row_group_row_count(Some(1 << 16));
+    ArrowWriter::try_new(file, schema.clone(), Some(properties.build()))
+}
+
 enum Encoder {
     Arrow(Box<FileWriter<BufWriter<File>>>),
     Parquet(Box<ArrowWriter<File>>),
@@ -56,15 +67,7 @@ impl Encoder {
                 FileWriter::try_new(BufWriter::with_capacity(1 << 18, file), schema)?.into(),
             ),
             Format::Csv => Self::Csv(CsvWriter::new(file, schema)?),
-            Format::Parquet => {
-                // A row group is held in memory until it is full.
-                let properties = WriterProperties::builder()
-                    .set_compression(Compression::SNAPPY)
-                    .set_max_row_group_row_count(Some(1 << 16));
-                Self::Parquet(
-                    ArrowWriter::try_new(file, schema.clone(), Some(properties.build()))?.into(),
-                )
-            }
+            Format::Parquet => Self::Parquet(parquet_writer(file, schema)?.into()),
         })
     }
 

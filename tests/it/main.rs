@@ -4,6 +4,7 @@ mod compact_model;
 mod curve_methods;
 mod first_steps;
 mod format1;
+mod history;
 mod input_layers;
 mod inputs;
 mod layers;

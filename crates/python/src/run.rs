@@ -47,6 +47,10 @@ impl Run {
         Ok(())
     }
 
+    fn keep_history(&mut self, rehash: bool) {
+        self.0 = self.0.take().map(|run| run.partitioned(true).rehash(rehash));
+    }
+
     fn execute(
         &mut self,
         py: Python,

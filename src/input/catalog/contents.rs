@@ -9,6 +9,7 @@ use rayon::prelude::*;
 
 use super::finished::{self, Waiting};
 use super::listing::Listing;
+use super::recall::{Found, Surveys};
 use super::spill::{Block, Spill};
 use super::stamp::Stamp;
 use super::survey::{Place, Surveyed};
@@ -64,21 +65,6 @@ pub struct Spilled {
     pub problems: Vec<String>,
 }
 
-/// What a first look at a file showed.
-struct Found {
-    stamp: Option<Stamp>,
-    is_parquet: bool,
-    surveyed: Result<Surveyed, Refusal>,
-}
-
-impl Found {
-    fn names_wafers(&self) -> bool {
-        self.surveyed
-            .as_ref()
-            .is_ok_and(|found| found.places.iter().any(|(key, ..)| key.wafer.is_some()))
-    }
-}
-
 fn path_of(options: &InputOptions) -> Result<&Path, InputError> {
     options.path.as_deref().ok_or_else(|| InputError {
         path: "input".into(),
@@ -122,13 +108,34 @@ impl Catalog {
         except: Option<&Path>,
         wanted: impl Fn(&Path) -> bool,
     ) -> Result<Self, InputError> {
+        Self::survey_with(options, except, wanted, None)
+    }
+
+    /// [`Self::survey`], which opens only the files that `surveys` does not know as they are now, and
+    /// brings it up to date. An input with no files is no error.
+    pub fn survey_changed(
+        options: &InputOptions,
+        except: &Path,
+        surveys: &mut Surveys,
+    ) -> Result<Self, InputError> {
+        Self::survey_with(options, Some(except), |_| true, Some(surveys))
+    }
+
+    fn survey_with(
+        options: &InputOptions,
+        except: Option<&Path>,
+        wanted: impl Fn(&Path) -> bool,
+        surveys: Option<&mut Surveys>,
+    ) -> Result<Self, InputError> {
         let (path, rules) = (path_of(options)?, Rules::new(options)?);
         let mut listing = Listing::new(path, &rules, except)?;
         listing.files.retain(|file| wanted(file));
         let mut catalog = Self::new(rules, listing.root.clone());
         catalog.unreadable.clone_from(&listing.unreadable);
-        let first_foreign = catalog.take_files(&listing);
-        if catalog.files.is_empty() && catalog.unreadable.is_empty() {
+        let may_be_empty = surveys.is_some();
+        let found = catalog.look_at_all(&listing.files, surveys);
+        let first_foreign = catalog.take_files(&listing, found);
+        if catalog.files.is_empty() && catalog.unreadable.is_empty() && !may_be_empty {
             let mut problem = "it holds no measurement files".to_owned();
             if listing.excluded > 0 {
                 problem += " that `exclude` leaves in";
@@ -162,9 +169,25 @@ impl Catalog {
         Found { stamp, is_parquet, surveyed: source.map_err(Refusal::from).and_then(survey) }
     }
 
-    /// Surveys the files, and returns the first that holds something other than measurements.
-    fn take_files(&mut self, listing: &Listing) -> Option<InputError> {
-        let found: Vec<Found> = listing.files.par_iter().map(|path| self.look_at(path)).collect();
+    fn look_at_all(&self, files: &[PathBuf], surveys: Option<&mut Surveys>) -> Vec<Found> {
+        let Some(surveys) = surveys else {
+            return files.par_iter().map(|path| self.look_at(path)).collect();
+        };
+        let look = |path: &PathBuf| match surveys.of_unchanged(path) {
+            Some(found) => (found, true),
+            None => {
+                let is_settled = Stamp::of(path).is_some_and(|stamp| stamp.is_settled());
+                (self.look_at(path), is_settled)
+            }
+        };
+        let (found, settled): (Vec<Found>, Vec<bool>) = files.par_iter().map(look).unzip();
+        let each = files.iter().zip(&found).zip(settled);
+        surveys.replace(each.map(|((path, found), settled)| (path.as_path(), found, settled)));
+        found
+    }
+
+    /// Returns the first file that holds something other than measurements.
+    fn take_files(&mut self, listing: &Listing, found: Vec<Found>) -> Option<InputError> {
         let tables = listing
             .files
             .iter()

@@ -9,7 +9,7 @@ use super::lakes;
 use crate::input::readers::extension;
 use crate::input::table::{Rules, with_slashes};
 use crate::input::terms::InputError;
-use crate::tables::{MANIFEST_FILE, Manifest};
+use crate::tables::{MANIFEST_FILE, Manifest, PART_FILE};
 
 /// Documents, pictures, programs and unfinished copies.
 const OTHER_EXTENSIONS: &str = "md rst pdf html htm doc docx ppt pptx odt png jpg jpeg gif svg bmp \
@@ -143,6 +143,7 @@ fn is_other(path: &Path) -> bool {
     let stem = path.file_stem().unwrap_or_default().to_string_lossy().to_lowercase();
     let extension = extension(path);
     OTHER_STEMS.contains(&stem.as_str())
+        || path.ends_with(PART_FILE)
         || OTHER_EXTENSIONS.split_whitespace().any(|other| other == extension)
 }
 

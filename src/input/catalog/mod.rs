@@ -7,6 +7,7 @@ mod lakes;
 mod listing;
 mod load;
 mod probe;
+mod recall;
 mod scan;
 mod spill;
 mod stamp;
@@ -15,6 +16,7 @@ mod survey;
 pub use batches::TABLE_IN_MEMORY;
 pub use contents::Catalog;
 pub use probe::{Probe, Stated, probe};
+pub use recall::Surveys;
 #[cfg(test)]
 pub use scan::scan;
 pub use stamp::Stamp;

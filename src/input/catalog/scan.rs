@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use serde::{Deserialize, Serialize};
+
 use super::{lakes, listing};
 use crate::input::readers::{Archive, Member, Source};
 use crate::input::table::{Context, Intake, Rules, Sink, with_slashes};
@@ -11,10 +13,11 @@ use crate::input::terms::{InputError, Notes, Refusal};
 const MOST_NESTED: usize = 3;
 
 /// What there is to say of a file that was read.
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Scanned {
     pub notes: Notes,
     /// An archive's members, or a file's sheets, that could not be read. The others are read all the same.
+    #[serde(skip)]
     pub unreadable: Vec<InputError>,
     /// The paths of those that hold something else, below the input.
     pub foreign: Vec<String>,

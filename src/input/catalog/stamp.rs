@@ -2,7 +2,7 @@
 
 use std::fs::Metadata;
 use std::path::Path;
-use std::time::UNIX_EPOCH;
+use std::time::{SystemTime, UNIX_EPOCH};
 
 use serde::{Deserialize, Serialize};
 
@@ -23,6 +23,17 @@ impl Stamp {
             modified_ns: modified.as_nanos() as i64,
             changed_ns: changed_ns(&metadata),
         })
+    }
+
+    /// Whether any later change is sure to give another stamp. Where a file system keeps whole
+    /// seconds, or two as FAT does, one made soon after the last would not.
+    pub fn is_settled(&self) -> bool {
+        const SECOND_NS: i64 = 1_000_000_000;
+        let now =
+            SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_nanos() as i64;
+        let times = [self.modified_ns, self.changed_ns];
+        times.iter().any(|time| time % SECOND_NS != 0)
+            || times.iter().all(|&time| now.abs_diff(time) > 2 * SECOND_NS as u64)
     }
 }
 

@@ -6,6 +6,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use super::scan::{Scanned, scan};
 use crate::device::WaferKey;
@@ -17,7 +18,7 @@ use crate::input::terms::Refusal;
 const MOST_SELECTED: usize = 8;
 
 /// Where some of a wafer's rows are in a file.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Place {
     /// This batch or, without one, the file holds no other wafer.
     Whole { group: Option<usize> },
@@ -29,11 +30,12 @@ pub enum Place {
     Finished,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Surveyed {
     /// Each wafer's places, in the file's order, with their numbers of points.
     pub places: Vec<(WaferKey, Place, u64)>,
     /// The footer of a file of many wafers, which is too large to parse again for each.
+    #[serde(skip)]
     pub parquet: Option<Arc<Columnar>>,
     pub scanned: Scanned,
 }

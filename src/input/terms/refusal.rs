@@ -10,7 +10,7 @@ pub struct InputError {
     pub problem: String,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub enum Refusal {
     /// It is whole, but holds something other than MOSFET sweeps.
     Foreign(String),

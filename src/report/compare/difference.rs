@@ -24,6 +24,8 @@ pub enum Kind {
     /// Text, a flag, or a value that one run lacks.
     ValueChanged,
     NotCompared,
+    /// One run has the table for each lot, and the other for all lots together.
+    NotComparedAcrossLayouts,
 }
 
 impl Kind {
@@ -39,6 +41,7 @@ impl Kind {
             Self::ValueMoved => "value moved",
             Self::ValueChanged => "value changed",
             Self::NotCompared => "not compared, since B correlates more variables",
+            Self::NotComparedAcrossLayouts => "not compared, since only one run has it lot by lot",
         }
     }
 }

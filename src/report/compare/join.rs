@@ -123,6 +123,8 @@ impl<'a> Pairing<'a> {
                     Treatment::Within(tolerance) => Some(tolerance),
                 };
                 match (in_both(name), name.as_str()) {
+                    // A partitioned table has its lot in every row.
+                    (None, "lot") if tables[side].record.split.is_some() => {}
                     (None, _) if side == 1 => found.note(Kind::ColumnOnlyInB, table, Some(name)),
                     (None, _) => {
                         found.add(Difference::new(Kind::ColumnOnlyInA, table, Some(name)), |_| {});

@@ -10,7 +10,7 @@ use std::collections::BTreeSet;
 pub use difference::Comparison;
 pub use tolerance::Tolerances;
 
-use crate::tables::{Results, TableError};
+use crate::tables::{Results, Scope, TableError};
 use additions::Additions;
 use difference::{Difference, Kind};
 
@@ -23,6 +23,7 @@ pub fn compare(
 ) -> Result<Comparison, TableError> {
     let mut found = Comparison::new(limit);
     let additions = Additions::find(runs)?;
+    let has_lots = runs.iter().any(|run| run.manifest.lots().nth(1).is_some());
     let names = runs.iter().flat_map(|run| run.manifest.tables()).map(|table| table.name.as_str());
     for name in names.collect::<BTreeSet<_>>() {
         if tolerances.ignores_table(name) {
@@ -33,6 +34,11 @@ pub fn compare(
             [_, None] => found.add(Difference::new(Kind::TableOnlyInA, name, None), |_| {}),
             _ if additions.widen(name, &["components", "loadings"]) => {
                 found.note(Kind::NotCompared, name, None);
+            }
+            [Some(a), Some(b)]
+                if has_lots && a.record.scope == Scope::Lot && a.record.split != b.record.split =>
+            {
+                found.note(Kind::NotComparedAcrossLayouts, name, None);
             }
             [Some(a), Some(b)] => {
                 join::compare_tables([&a, &b], tolerances, &additions, &mut found)?

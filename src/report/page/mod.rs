@@ -15,7 +15,7 @@ mod trends;
 
 use std::collections::BTreeMap;
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use serde_json::{Value, json};
 
@@ -46,16 +46,13 @@ impl Default for Options {
     }
 }
 
-pub fn write(dir: &Path, options: &Options) -> Result<PathBuf, String> {
-    let results = Results::open(dir).map_err(|error| error.to_string())?;
+pub fn write_to(results: &Results, options: &Options, path: &Path) -> Result<(), String> {
     let shell = shell();
     // A hundredth is kept for the punctuation between the parts.
     let budget = (usize::from(options.megabytes) * 990_000).saturating_sub(shell.len());
-    let html = shell.replacen("/*data*/", &pack::to_script(&data(&results, options, budget)?), 1);
-    let path = dir.join("report.html");
-    write_atomically(&path, |out| out.write_all(html.as_bytes()))
-        .map_err(|error| format!("{}: {error}", path.display()))?;
-    Ok(path)
+    let html = shell.replacen("/*data*/", &pack::to_script(&data(results, options, budget)?), 1);
+    write_atomically(path, |out| out.write_all(html.as_bytes()))
+        .map_err(|error| format!("{}: {error}", path.display()))
 }
 
 /// The page without its data.

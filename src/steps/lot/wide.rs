@@ -39,7 +39,8 @@ pub fn tables() -> [TableSpec; 5] {
 
 fn wide_keys() -> TableSpec {
     let doc = "One row for each die, with a column for each of `variables`. Repeated devices are averaged.";
-    table::<DieKey>("wide", doc, &["lot", "wafer", "die_x", "die_y"])
+    let keys = table::<DieKey>("wide", doc, &["lot", "wafer", "die_x", "die_y"]);
+    TableSpec { columns_vary: true, ..keys }
 }
 
 row! {

@@ -140,3 +140,33 @@ fn the_library_is_the_same_for_any_threads_faults_cache_or_shards() {
     scratch.write("out/card.lib", "mine");
     scratch.try_run(&pipeline, "lot.parquet").with_status(1).saying(&["would be overwritten"]);
 }
+
+#[test]
+#[ignore = "needs ngspice"]
+fn in_a_history_each_lot_has_a_library_which_outlives_its_input() {
+    let scratch = small_lot(["nch", "pch"]);
+    let pipeline = step("library: rough.lib");
+    scratch.run(&pipeline, "lot.parquet");
+    fs::create_dir(scratch.path("lots")).unwrap();
+    fs::rename(scratch.path("lot.parquet"), scratch.path("lots/lot.parquet")).unwrap();
+    let night = || {
+        let args = ["run", "pipeline.yaml", "--input", "lots", "--out", "all", "--partitioned"];
+        scratch.waferfit(&[&args[..], &["--report"]].concat()).with_status(0)
+    };
+    let library = || fs::read_to_string(scratch.path("all/_lots/lot=T/card.lib")).unwrap();
+    night().saying(&["step `card` is fitted to each lot alone"]);
+    assert_eq!(library(), published(&scratch));
+    night().saying(&["reading 0 wafers"]);
+
+    fs::remove_file(scratch.path("lots/lot.parquet")).unwrap();
+    fs::remove_dir_all(scratch.path("all/.waferfit")).unwrap();
+    assert!(!night().stderr.contains("not up to date"));
+    scratch.write("pipeline.yaml", format!("version: 1\n{}", step("")));
+    night().saying(&["step `card`: some wafers' curves are gone"]);
+    scratch.write("other.yaml", "{version: 1, steps: {vt: {uses: max_gm}}}");
+    scratch
+        .waferfit(&["run", "other.yaml", "--input", "lots", "--out", "all", "--partitioned"])
+        .with_status(2)
+        .saying(&["no longer has the step `card`"]);
+    assert_eq!(library(), published(&scratch));
+}
