@@ -141,7 +141,7 @@ fn steepest_rise(
     // A trap that switches under the tangent tilts it, by more than noise of the same size would.
     let by_traps = curve.screening.telegraph.max(1.5 * curve.screening.noise_gate);
     let intercept = Estimate::new(trace.ids.x(peak.position - run), error);
-    let intercept = intercept.widened(bench.value).widened(by_traps).widened(by_series);
+    let intercept = intercept.widened(bench.value).widened(by_traps);
 
     let level = 0.8 * peak.height;
     let slopes = &search.derivative[range.start..=peak.index];
@@ -166,8 +166,10 @@ fn steepest_rise(
     let by_noise = search.variance[peak.index].sqrt();
     let falls = (corner || !peak.at_end()) && chord_beyond < slope.value - by_noise;
     let slope = slope.scaled(1.0 / step);
-    let rise = SteepestRise { intercept, slope, peak, shoulder, bench, by_series, corner, stencil };
     let doubt = trace.grade(curve, intercept, SLOPE_STEP).doubt;
+    // A series resistance has a bound of its own, and does not make the reading imprecise.
+    let intercept = intercept.widened(by_series);
+    let rise = SteepestRise { intercept, slope, peak, shoulder, bench, by_series, corner, stencil };
     // A square law's root, and a corner with constant mobility, have one slope and so no peak.
     let has_one_slope = straight && (corner || Regime::of(curve) == Regime::Saturated);
     Ok(bench.map(|_| rise).doubt_if(!falls && !has_one_slope, PEAK_AT_END).doubted(doubt))
