@@ -29,7 +29,7 @@ const KEYS: [&str; 19] = [
 ];
 /// Keys that often repeat what others say, in the order in which they give way.
 const SPARE_KEYS: [&[&str]; 3] = [&["polarity"], &["device"], &["w_um", "l_um"]];
-const VERDICT: [&str; 2] = ["status", "reason"];
+const VERDICT: [&str; 3] = ["status", "reason", "signal"];
 pub const NULL: &str = "-";
 const GAP: usize = 2;
 
