@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::io::Write;
+use std::ops::Range;
 use std::path::Path;
 
 use arrow_array::RecordBatch;
@@ -60,11 +61,35 @@ fn key_of(record: &Value) -> String {
     json!(KEYS.map(|key| &record[key])).to_string()
 }
 
+/// Each chart's rows, which are consecutive.
+fn chart_rows(batch: &RecordBatch) -> Vec<Range<usize>> {
+    let keys: Vec<_> = KEYS.iter().filter_map(|key| batch.column_by_name(key)).collect();
+    let same = |a: &usize, b: &usize| keys.iter().all(|key| Cell::at(key, *a) == Cell::at(key, *b));
+    let rows: Vec<usize> = (0..batch.num_rows()).collect();
+    rows.chunk_by(same).map(|run| run[0]..run[0] + run.len()).collect()
+}
+
+fn extend_chart(chart: &mut Value, batch: &RecordBatch, rows: Range<usize>) {
+    let cells = |name: &str| {
+        let (column, rows) = (batch.column_by_name(name), rows.clone());
+        rows.filter_map(move |row| Some(pack::cell(Cell::at(column?, row), true)))
+    };
+    for name in SERIES {
+        chart[name].as_array_mut().into_iter().for_each(|all| all.extend(cells(name)));
+    }
+    for name in LIMITS {
+        if chart[name].is_null() {
+            chart[name] = cells(name).find(|limit| !limit.is_null()).unwrap_or_default();
+        }
+    }
+}
+
 fn of_step(results: &Results, id: &str, budget: usize) -> Result<Value, String> {
+    let table = |suffix: &str| {
+        results.table(&format!("{id}{suffix}")).ok_or("a table of trends is missing")
+    };
     let each_row = |suffix: &str, visit: &mut dyn FnMut(&RecordBatch, usize)| {
-        let table =
-            results.table(&format!("{id}{suffix}")).ok_or("a table of trends is missing")?;
-        each_batch(&table, |batch| (0..batch.num_rows()).for_each(|row| visit(batch, row)))
+        each_batch(&table(suffix)?, |batch| (0..batch.num_rows()).for_each(|row| visit(batch, row)))
     };
     // A listed row takes some 400 bytes, and each of the two lists gets an eighth of the budget.
     let most_rows = MOST_ROWS.min(budget / 3200);
@@ -100,31 +125,21 @@ fn of_step(results: &Results, id: &str, budget: usize) -> Result<Value, String> 
     }
     let (mut charts, mut spare, mut left_out) = (Vec::<Value>::new(), room - wanted.len(), 0);
     let (mut current, mut is_taken) = (Vec::new(), false);
-    each_row("", &mut |batch, row| {
-        let goes_on = row > 0
-            && KEYS
-                .iter()
-                .all(|key| Cell::named(batch, key, row) == Cell::named(batch, key, row - 1));
-        if !goes_on
-            && let key = KEYS.map(|key| cell(batch, key, row))
-            && current != key
-        {
-            let is_wanted = wanted.contains(&json!(key).to_string());
-            is_taken = is_wanted || spare > 0;
-            spare -= usize::from(is_taken && !is_wanted);
-            left_out += usize::from(!is_taken);
-            let fields =
-                KEYS.into_iter().zip(key.clone()).chain(SERIES.map(|name| (name, json!([]))));
-            charts.extend(is_taken.then(|| Value::from_iter(fields)));
-            current = key.to_vec();
-        }
-        let Some(chart) = charts.last_mut().filter(|_| is_taken) else { return };
-        for name in SERIES {
-            chart[name].as_array_mut().into_iter().for_each(|all| all.push(cell(batch, name, row)));
-        }
-        for name in LIMITS {
-            if chart[name].is_null() {
-                chart[name] = cell(batch, name, row);
+    each_batch(&table("")?, |batch| {
+        for rows in chart_rows(batch) {
+            let key = KEYS.map(|key| cell(batch, key, rows.start));
+            if current != key {
+                let is_wanted = wanted.contains(&json!(key).to_string());
+                is_taken = is_wanted || spare > 0;
+                spare -= usize::from(is_taken && !is_wanted);
+                left_out += usize::from(!is_taken);
+                let empty = SERIES.map(|name| (name, json!([])));
+                let fields = KEYS.into_iter().zip(key.clone()).chain(empty);
+                charts.extend(is_taken.then(|| Value::from_iter(fields)));
+                current = key.to_vec();
+            }
+            if let Some(chart) = charts.last_mut().filter(|_| is_taken) {
+                extend_chart(chart, batch, rows);
             }
         }
     })?;

@@ -68,7 +68,8 @@ fn nine_in_ten_planted_signatures_are_named() {
 #[test]
 fn at_most_one_in_twenty_plain_wafers_gets_a_signature() {
     const WAFERS: i32 = 60;
-    let plain: [(&str, fn(i32, f64, f64, f64) -> f64); 4] = [
+    type Value = fn(i32, f64, f64, f64) -> f64;
+    let plain: [(&str, Value); 4] = [
         ("normal", |_, _, _, noise| noise),
         ("leakage", |_, _, _, noise| 1e-12 * (1.5 * noise).exp()),
         ("rounded", |_, _, _, noise| 100.0 + (0.6 * noise).round()),
