@@ -110,11 +110,15 @@ pub fn lacking(
         )
     });
     let mut example: Vec<String> = missing.iter().filter_map(guess).collect();
+    let mut or_else = "";
     if example.is_empty() {
+        if missing.contains(&Field::Ids) && missing.contains(&Field::Vgs) {
+            or_else = " If it holds finished parameters and no sweeps, read it with the step `parameter_table`.";
+        }
         example = missing.iter().map(|field| format!("{}: NAME", field.name())).collect();
     }
     format!(
-        "{start}{} Check which is which, and add that in this form:\n  input:\n    columns: {{{}}}",
+        "{start}{or_else}{} Check which is which, and add that in this form:\n  input:\n    columns: {{{}}}",
         held.unwrap_or_default(),
         example.join(", ")
     )
