@@ -21,6 +21,8 @@ OVERDRIVES = np.linspace(0.4, 1.1, 5)
 SIGNED = {"vt", "ion", "ioff"}
 # Devices worked on at once: enough to hide Python, and few enough to stay in the cache.
 BLOCK = 1024
+# k/q
+VOLTS_PER_KELVIN = 8.617333e-5
 
 # What 99 % of the rows must agree within: an absolute and a relative tolerance, plus one of
 # waferfit's standard errors, since the two estimate noise, and so smooth, a little differently.
@@ -130,16 +132,29 @@ def run(data: Path, out: Path) -> None:
         pl.concat(parts).write_ipc(out / f"{step}.arrow")
 
 
-def disagreements(ours: Path, baseline: Path) -> list[str]:
+def with_true_swing(figures: pl.DataFrame, lot: Path) -> pl.DataFrame:
+    """The baseline's swing is the steepest slope seen, which lies above the plateau that waferfit
+    reports. So waferfit's is held to the lot's true n·kT/q·ln 10 instead."""
+    keys = [*DIE, "device"]
+    types = {key: figures.schema[key] for key in keys} | {"n": pl.Float64()}
+    truth = pl.read_csv(lot / "truth-devices.csv", columns=list(types), schema_overrides=types)
+    swing = pl.col("n") * pl.col("temp_k") * 1e3 * VOLTS_PER_KELVIN * np.log(10)
+    return figures.join(truth, on=keys).with_columns(swing_mv_dec=swing)
+
+
+def disagreements(ours: Path, baseline: Path, lot: Path) -> list[str]:
     """How the baseline's tables differ from waferfit's; empty if they agree."""
     found = []
     for step, tolerances in TOLERANCES.items():
         a, b = (pl.read_ipc(folder / f"{step}.arrow") for folder in (ours, baseline))
+        b = with_true_swing(b, lot) if step == "figures" else b
         keys = [*DIE, "device", "vds"] if "vt" in tolerances else [*DIE, "device"]
         both = a.join(b, on=DIE if step == "rm_vs_l" else keys, suffix="_baseline")
         if not len(a) == len(b) == len(both):
             found.append(f"{step}: {len(a)} and {len(b)} rows, {len(both)} in common")
-        both = both.filter(status="ok", status_baseline="ok")
+        # Ioff is not compared, so a doubt about it alone is none here.
+        is_trusted = (pl.col("status") == "ok") | (pl.col("doubted") == "ioff")
+        both = both.filter(is_trusted, status_baseline="ok")
         if len(both) < 0.9 * len(a) or both.is_empty():
             found.append(f"{step}: only {len(both)} of {len(a)} rows are ok in both")
             continue

@@ -35,7 +35,7 @@ def threshold_job(bench: Bench) -> Iterator[Row]:
         partial(seconds, read_each),
         partial(seconds, partial(baseline_thresholds.run, lot, theirs)),
     )
-    if disagreements := baseline_thresholds.disagreements(bench.out, theirs):
+    if disagreements := baseline_thresholds.disagreements(bench.out, theirs, lot):
         raise RuntimeError("the baseline disagrees:\n" + "\n".join(disagreements))
     yield "threshold job", f"{ours:.2f} s", "", f"{points(lot) / 1e6:.1f} M points"
     for how, reading in [("into one table", whole), ("a file at a time", each)]:

@@ -41,7 +41,8 @@ pub fn execute(Args { out }: Args) -> Result<Exit, Failure> {
     let exit = super::run::whole(&job)?;
     let (out, copy) = (job.out.display(), copy.display());
     say(&format!(
-        "\nThe model rows are suspect because this lot, like most silicon, does not pin down σ and l_μ.\n\
+        "\nMany suspect rows doubt only a few columns, which `doubted` names: an Ioff under the noise,\n\
+         or an l_μ that this lot, like most silicon, does not pin down. Their other values can be trusted.\n\
          Next: `waferfit show {out} vt`, or edit {copy} and `waferfit run {copy} --out {out}`."
     ));
     Ok(exit)

@@ -1,6 +1,6 @@
 //! YAML as a tree that keeps line numbers and the spelling of scalars.
 //!
-//! A serde reader would stop at the first error and read `06` as six, so this uses the event parser.
+//! A serde reader would stop at the first error, so this uses the event parser and reports them all.
 
 use std::collections::{HashMap, HashSet};
 use std::fs::File;
