@@ -61,11 +61,11 @@ impl PlannedStep {
 
 /// Reads and validates a pipeline file. `input` replaces its `input.path`.
 pub fn load(path: &Path, input: Option<&Path>) -> Result<Pipeline, PipelineError> {
-    let text = yaml::read(path);
-    let is_data = looks_like_data(path, text.as_deref().ok());
-    let parsed = text.and_then(|text| parse(&text, path));
-    let mut pipeline =
-        parsed.map_err(|error| if is_data { not_a_pipeline(path) } else { error })?;
+    let explain = |error, text: Option<&str>| {
+        if looks_like_data(path, text) { not_a_pipeline(path) } else { error }
+    };
+    let text = yaml::read(path).map_err(|error| explain(error, None))?;
+    let mut pipeline = parse(&text, path).map_err(|error| explain(error, Some(&text)))?;
     if let Some(input) = input {
         pipeline.input.path = Some(absolute(input));
     }

@@ -3,6 +3,8 @@
 use std::fmt::Write;
 use std::path::Path;
 
+use crate::wording::counted;
+
 const MOST_SHOWN: usize = 50;
 
 #[derive(Debug, thiserror::Error)]
@@ -43,7 +45,7 @@ impl Problems {
         self.0.sort_by_key(|(line, _)| *line);
         self.0.dedup();
         let (path, count) = (path.display(), self.count());
-        let mut report = format!("{path} has {count} problem{}", if count == 1 { "" } else { "s" });
+        let mut report = format!("{path} has {}", counted(count, "problem"));
         let lines: Vec<&str> = text.split(['\n']).collect();
         for (line, message) in self.0.iter().take(MOST_SHOWN) {
             let _ = write!(report, "\n\n{path}:{line}: {message}");

@@ -8,15 +8,12 @@ use std::path::Path;
 
 use super::measure::{Measured, sweep_device};
 use super::population::{Lot, family_name, wafer_name};
-use super::{Recipe, SynthError, truth};
+use super::{Recipe, SynthError, check, truth};
 use crate::device::Sweep;
 
 /// Writes the files, and the truth, into a new or empty folder. Returns the number of points.
 pub fn write_exports(recipe: &Recipe, out: &Path) -> Result<u64, SynthError> {
-    let problems = recipe.problems();
-    if !problems.is_empty() {
-        return Err(SynthError::Recipe(problems));
-    }
+    check(recipe)?;
     if let Some(entry) = fs::read_dir(out).into_iter().flatten().flatten().next() {
         return Err(SynthError::Foreign(entry.path()));
     }

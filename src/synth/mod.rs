@@ -44,10 +44,7 @@ pub enum SynthError {
 ///
 /// Files take their names only once all are complete. `replace` allows for an earlier lot's.
 pub fn write_lot(recipe: &Recipe, out: &Path, replace: bool) -> Result<u64, SynthError> {
-    let problems = recipe.problems();
-    if !problems.is_empty() {
-        return Err(SynthError::Recipe(problems));
-    }
+    check(recipe)?;
     let unwritable = |source| SynthError::Write { path: out.to_owned(), source };
     fs::create_dir_all(out).map_err(unwritable)?;
     let earlier = tables_in(out).map_err(unwritable)?;
@@ -59,6 +56,11 @@ pub fn write_lot(recipe: &Recipe, out: &Path, replace: bool) -> Result<u64, Synt
         return Err(SynthError::Earlier(out.to_owned()));
     }
     publish(recipe, out, &earlier).map_err(unwritable)
+}
+
+fn check(recipe: &Recipe) -> Result<(), SynthError> {
+    let problems = recipe.problems();
+    if problems.is_empty() { Ok(()) } else { Err(SynthError::Recipe(problems)) }
 }
 
 fn publish(recipe: &Recipe, out: &Path, earlier: &[String]) -> io::Result<u64> {

@@ -3,7 +3,7 @@
 use std::fmt::Write;
 use std::process::Command;
 
-use super::{POOLED, pipeline, trusts};
+use super::{POOLED, pipeline};
 use crate::support::{Ended, Point, Record, Scratch, assert_close, write_points};
 
 struct Process {
@@ -83,7 +83,7 @@ fn slow_holes_give_their_length_and_no_trusted_velocity() {
     for with in [POOLED, "{}"] {
         let [vt, ids] = process.fit(with);
         assert_close(vt.number("delta_l_um"), 0.06, 0.0125);
-        assert!(trusts(&vt, "delta_l_um") && trusts(&ids, "mu1") && !trusts(&ids, "vsat_cm_s"));
+        assert!(vt.trusts("delta_l_um") && ids.trusts("mu1") && !ids.trusts("vsat_cm_s"));
     }
 }
 

@@ -1,6 +1,6 @@
 //! Dies with something wrong or missing.
 
-use super::{SYNTH_PROCESS, exact_die, pipeline, points_of, trusts};
+use super::{SYNTH_PROCESS, exact_die, pipeline, points_of};
 use crate::support::{Point, Record, Scratch, assert_close, write_points};
 
 fn exact_points() -> Vec<Point> {
@@ -96,7 +96,7 @@ fn an_unknown_or_wrong_process_still_gives_a_fit_that_is_not_ok() {
     let points = exact_points();
     let unknown = fit_with("{default: {tox_nm: 4}}", "{sigma: 1.05, l_mu_nm: -40}", points.clone());
     assert_eq!(reasons(&unknown), ["process_guessed", "suspect_vt_model"]);
-    assert!(trusts(&unknown[1], "mu1") && !trusts(&unknown[1], "r1_ohm_um"));
+    assert!(unknown[1].trusts("mu1") && !unknown[1].trusts("r1_ohm_um"));
     assert_close(unknown[0].number("delta_l_um"), 0.126, 1e-6);
     assert_eq!(reasons(&fit_with("{}", "{}", points.clone()))[0], "process_guessed");
 

@@ -1,6 +1,6 @@
 //! Measured silicon, and a wafer simulated with another model.
 
-use super::{pipeline, rms, trusts};
+use super::{pipeline, rms};
 use crate::support::{Record, Scratch, Table, assert_close, shared};
 
 const POLISH: &str = "{polish: true}";
@@ -40,7 +40,7 @@ fn assert_ihp_s_targets(pool: &str) {
         assert!(ids.number("rms_worst_pct") <= worst_pct, "{ids:?}");
         assert!(vt.has(&[("lengths", &lengths.to_string())]) && ids.has(&[("set_aside", "0")]));
         // Every family has a halo, which hides ΔL from the currents.
-        assert!(trusts(vt, "vfb") && trusts(ids, "mu1") && !trusts(vt, "delta_l_um"));
+        assert!(vt.trusts("vfb") && ids.trusts("mu1") && !vt.trusts("delta_l_um"));
 
         // The same figures from their definitions, over all lengths.
         let is = |row: &Record, name, sizes: &[f64]| sizes.contains(&row.number(name).abs());
@@ -109,7 +109,7 @@ fn the_spice_wafer_s_thresholds_and_currents_are_followed() {
     for (vt, ids) in vt.iter().zip(&ids) {
         assert!(vt.number("rms_mv") < 2.0 && ids.number("rms_pct") < 5.0, "{vt:?} {ids:?}");
         // Seven lengths with little roll-off cannot fix l_μ, but their currents fix σ.
-        assert!(vt.has(&[("status", "suspect"), ("flat_map", "true")]) && !trusts(vt, "l_mu_nm"));
+        assert!(vt.has(&[("status", "suspect"), ("flat_map", "true")]) && !vt.trusts("l_mu_nm"));
         let truth = truth.one(&[("die_x", vt.text("die_x")), ("die_y", "0")]);
         assert_close(vt.number("delta_l_um"), truth.number("delta_l_um"), 0.035);
     }

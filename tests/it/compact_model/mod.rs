@@ -54,16 +54,6 @@ fn points_of(scratch: &Scratch) -> Vec<Point> {
     Table::read(scratch.path("lot/wafer-01.parquet")).rows.iter().filter_map(point).collect()
 }
 
-/// By the rule that users are given.
-fn trusts(row: &Record, column: &str) -> bool {
-    let doubted = row.text("doubted");
-    match row.text("status") {
-        "ok" => true,
-        "suspect" => !doubted.is_empty() && doubted.split(',').all(|name| name != column),
-        _ => false,
-    }
-}
-
 /// A wafer's rows of one step, beside each die's true values.
 struct Dies(Vec<(Record, Record)>);
 
@@ -78,12 +68,12 @@ impl Dies {
 
     /// The trusted values of a column, each with the true one.
     fn trusted(&self, column: &str, truth: &str) -> Vec<(f64, f64)> {
-        let trusted = self.0.iter().filter(|(row, _)| trusts(row, column));
+        let trusted = self.0.iter().filter(|(row, _)| row.trusts(column));
         trusted.map(|(row, own)| (row.number(column), own.number(truth))).collect()
     }
 
     fn share_trusted(&self, column: &str) -> f64 {
-        mean(self.0.iter().map(|(row, _)| f64::from(trusts(row, column))))
+        mean(self.0.iter().map(|(row, _)| f64::from(row.trusts(column))))
     }
 
     /// Asserts that nine dies in ten trust a column, and that it follows the truth.

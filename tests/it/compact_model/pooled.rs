@@ -1,7 +1,7 @@
 //! `pool: wafer`, and the evidence for σ, on lots from `synth`'s standard model, which is not the
 //! one that is fitted.
 
-use super::{Dies, POOLED, SYNTH_PROCESS, mean, pipeline, points_of, synthetic, trusts};
+use super::{Dies, POOLED, SYNTH_PROCESS, mean, pipeline, points_of, synthetic};
 use crate::support::{Point, Record, Scratch, Table, assert_close, write_points};
 
 fn nmos(dies: usize) -> Scratch {
@@ -21,7 +21,7 @@ fn the_demo_s_parameters_are_trusted_and_have_statistics_and_maps() {
     let (vt, ids) = (scratch.table("vt_model"), scratch.table("ids_model"));
     assert_eq!((vt.rows.len(), ids.rows.len()), (252, 252));
     for (table, column) in [(&vt, "vfb"), (&ids, "mu1")] {
-        assert!(mean(table.rows.iter().map(|row| f64::from(trusts(row, column)))) >= 0.9);
+        assert!(mean(table.rows.iter().map(|row| f64::from(row.trusts(column)))) >= 0.9);
     }
     for row in &ids.rows {
         assert!(row.number("rms_worst_pct") <= 8.0, "{row:?}");
@@ -29,7 +29,7 @@ fn the_demo_s_parameters_are_trusted_and_have_statistics_and_maps() {
     }
     // The holes never reach their v_sat, so theirs is assumed, and must not pass as measured.
     let share = |family| {
-        mean(ids.all(&[("family", family)]).iter().map(|row| f64::from(trusts(row, "vsat_cm_s"))))
+        mean(ids.all(&[("family", family)]).iter().map(|row| f64::from(row.trusts("vsat_cm_s"))))
     };
     assert!(share("nmos") >= 0.9 && share("pmos") == 0.0);
 
@@ -63,7 +63,7 @@ fn dies_share_a_shape_and_follow_their_planted_values() {
     // Either step may pool without the other.
     fit(&scratch, "lot", "{}", POOLED)[1].assert_follows("mu1", "mu0", 0.9);
     let [_, own] = fit(&scratch, "lot", POOLED, "{polish: true}");
-    assert!(own.0.iter().all(|(row, _)| trusts(row, "mu1") && row.text("pooled_dies").is_empty()));
+    assert!(own.0.iter().all(|(row, _)| row.trusts("mu1") && row.text("pooled_dies").is_empty()));
 }
 
 #[test]
@@ -100,7 +100,7 @@ fn dead_odd_and_missing_devices_move_neither_their_die_nor_the_others() {
             if [(-1, -1), (1, -1)].contains(&die(row)) {
                 assert_eq!(row.text("status"), "failed");
             } else {
-                assert!(trusts(row, column), "{column}: {row:?}");
+                assert!(row.trusts(column), "{column}: {row:?}");
                 shifts.push(row.number(column) - before.number(column));
             }
         }
@@ -124,7 +124,7 @@ fn a_die_of_another_process_is_doubted() {
     write_points(scratch.path("mixed.parquet"), &points);
     let [_, ids] = fit(&scratch, "mixed.parquet", POOLED, POOLED);
     for (row, _) in &ids.0 {
-        assert_eq!(trusts(row, "mu1"), !row.has(&[("die_x", "1"), ("die_y", "0")]), "{row:?}");
+        assert_eq!(row.trusts("mu1"), !row.has(&[("die_x", "1"), ("die_y", "0")]), "{row:?}");
     }
 }
 
@@ -137,16 +137,16 @@ fn one_die_pools_with_itself_and_pins_are_held_to_its_curves() {
         fit(&scratch, "lot", &vt_with, &ids_with).map(|mut dies| dies.0.remove(0))
     };
     let [(vt, truth), (ids, _)] = rows("", "");
-    assert!(trusts(&vt, "delta_l_um") && ids.grade() == ("ok", ""), "{vt:?} {ids:?}");
+    assert!(vt.trusts("delta_l_um") && ids.grade() == ("ok", ""), "{vt:?} {ids:?}");
     assert_close(vt.number("delta_l_um"), truth.number("delta_l_um"), 0.018);
 
     let [(vt, _), (ids, _)] = rows("sigma: 0.2", "vsat_cm_s: 8e6");
-    assert!(trusts(&vt, "sigma") && vt.has(&[("sigma", "0.2")]) && ids.grade() == ("ok", ""));
+    assert!(vt.trusts("sigma") && vt.has(&[("sigma", "0.2")]) && ids.grade() == ("ok", ""));
     let [(vt, _), (ids, _)] = rows("sigma: 0.5", "");
     assert_eq!([vt.text("reason"), ids.text("reason")], ["pin_contradicted", "suspect_vt_model"]);
-    assert!(trusts(&vt, "vfb") && trusts(&ids, "mu1") && !trusts(&ids, "r1_ohm_um"));
+    assert!(vt.trusts("vfb") && ids.trusts("mu1") && !ids.trusts("r1_ohm_um"));
     let [_, (ids, _)] = rows("", "vsat_cm_s: 1.4e7");
-    assert!(!trusts(&ids, "vsat_cm_s"), "{ids:?}");
+    assert!(!ids.trusts("vsat_cm_s"), "{ids:?}");
 }
 
 /// Mobility that falls as 1/Leff is exactly a longer channel to the currents.
@@ -184,10 +184,10 @@ steps:
         [(0.0, "shift_and_ratio", 0.01), (0.025, "cv_length", 0.003)]
     {
         let row = fit(droop_um, length);
-        assert!(trusts(&row, "delta_l_um"), "{row:?}");
+        assert!(row.trusts("delta_l_um"), "{row:?}");
         assert_close(row.number("delta_l_um"), 0.04, tolerance);
     }
     assert!(fit(0.025, "shift_and_ratio").number("delta_l_um") < 0.03);
     let row = fit(-0.05, "cv_length");
-    assert!(row.text("reason") == "length_contradicted" && trusts(&row, "vfb"), "{row:?}");
+    assert!(row.text("reason") == "length_contradicted" && row.trusts("vfb"), "{row:?}");
 }

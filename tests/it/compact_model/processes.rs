@@ -69,6 +69,6 @@ fn under_a_halo_the_thresholds_still_tell_a_wrong_pin_from_the_true_one() {
         let pipeline = pipeline(families, select, &with, "{pool: wafer}");
         scratch.run(&pipeline, &shared("processes/130nm.parquet"));
         let rows = scratch.table("vt_model").rows;
-        assert!(rows.iter().all(|row| super::trusts(row, "sigma") == is_right), "{:?}", rows[0]);
+        assert!(rows.iter().all(|row| row.trusts("sigma") == is_right), "{:?}", rows[0]);
     }
 }

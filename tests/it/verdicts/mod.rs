@@ -12,9 +12,7 @@ use crate::support::{Point, Record};
 
 /// Whether later steps would count this value.
 fn trusts(row: &Record, column: &str) -> bool {
-    let doubted = row.text("doubted");
-    let spared = !doubted.is_empty() && doubted.split(',').all(|name| name != column);
-    row.maybe(column).is_some() && (row.text("status") == "ok" || spared)
+    row.maybe(column).is_some() && row.trusts(column)
 }
 
 /// Whether the truth lies within three standard errors of this value.
